@@ -1,0 +1,42 @@
+// Builds dist/: the WASM matcher, inlined as text; one ES module per subpath; and their types.
+import { spawnSync } from "node:child_process";
+import { chmodSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import asc from "assemblyscript/asc";
+import { build } from "esbuild";
+
+const manifest = JSON.parse(readFileSync("package.json", "utf8"));
+
+const flags = ["-O3", "--noAssert", "--enable", "simd", "--runtime", "stub", "--outFile", "matcher.wasm"];
+const { error } = await asc.main(["core-wasm/matcher.ts", ...flags], {
+  stderr: process.stderr,
+  writeFile(_name, binary) {
+    const text = Buffer.from(binary).toString("base64");
+    const header = "// Generated from core-wasm/ by scripts/build.js.";
+    writeFileSync("src/topic/wasm-binary.ts", `${header}\nexport const matcherBase64: string = "${text}";\n`);
+  },
+});
+if (error) throw error;
+
+// A subpath's types mirror its source file, so the exports map is the one list of entry points.
+const subpaths = Object.values(manifest.exports)
+  .filter((target) => target.types)
+  .map((target) => ({
+    in: target.types.replace("./dist/types/", "src/").replace(".d.ts", ".ts"),
+    out: target.default.replace("./dist/", "").replace(".js", ""),
+  }));
+
+rmSync("dist", { recursive: true, force: true });
+await build({
+  entryPoints: manifest.bin ? [...subpaths, { in: "src/cli/main.ts", out: "cli" }] : subpaths,
+  outdir: "dist",
+  chunkNames: "chunks/[name]-[hash]",
+  bundle: true,
+  splitting: true,
+  packages: "external",
+  format: "esm",
+  platform: "node",
+  target: "node20",
+  logLevel: "warning",
+});
+if (manifest.bin) chmodSync("dist/cli.js", 0o755);
+process.exitCode = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" }).status ?? 1;

@@ -1,0 +1,84 @@
+/** The stable `code` of an {@link EventyardError}. Later releases may add codes. */
+export type ErrorCode =
+  | "AMBIGUOUS_ROUTE"
+  | "ASYNC_FILTER"
+  | "BATCH_FAILED"
+  | "DEADLINE"
+  | "DECODE"
+  | "EMIT_UNAVAILABLE"
+  | "FORWARD_FAILED"
+  | "HELD_BACK"
+  | "IN_PROGRESS"
+  | "INVALID_FILTER"
+  | "INVALID_OPTION"
+  | "INVALID_TOPIC"
+  | "LIMIT"
+  | "MISSING_PACKAGE"
+  | "NO_ROUTE"
+  | "NOT_CANCELLABLE"
+  | "PERMANENT"
+  | "QUEUE_EMPTY"
+  | "QUEUE_FULL"
+  | "SCHEMA"
+  | "STOPPED"
+  | "STORE_VERSION"
+  | "TASK_DISABLED"
+  | "TIMEOUT"
+  | "UNKNOWN_TASK"
+  | "UNSENDABLE";
+
+/** The base of every error that eventyard raises. Branch on `code`; messages may be reworded. */
+export class EventyardError extends Error {
+  override name = "EventyardError";
+  /** What went wrong, in a form that stays the same between releases. */
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/**
+ * A failure that no retry can mend. With a `deadLetter` destination, its record goes there at once.
+ *
+ * @example
+ * throw new PermanentError("the customer does not exist");
+ */
+export class PermanentError extends EventyardError {
+  override name = "PermanentError";
+
+  constructor(message: string, options?: ErrorOptions & { code?: ErrorCode }) {
+    super(options?.code ?? "PERMANENT", message, options);
+  }
+}
+
+/** No route took an event, and the router has no fallback. */
+export class NoRouteError extends PermanentError {
+  override name = "NoRouteError";
+  /** The topic that nothing matched. */
+  readonly topic: string;
+
+  constructor(topic: string, message: string) {
+    super(message, { code: "NO_ROUTE" });
+    this.topic = topic;
+  }
+}
+
+/** The record is not at fault and must come again: this is never captured and never dead-lettered. */
+export class PostponedError extends EventyardError {}
+
+export function invalidOption(message: string): EventyardError {
+  return new EventyardError("INVALID_OPTION", message);
+}
+
+export function undecodable(message: string, cause?: unknown): PermanentError {
+  return new PermanentError(message, { code: "DECODE", cause });
+}
+
+/** Anything can be thrown, `undefined` included. An object is not printed, because it may be a payload. */
+export function toError(thrown: unknown): Error {
+  if (thrown instanceof Error) return thrown;
+  const text = Object(thrown) === thrown ? (thrown as Error).message : String(thrown);
+  return new Error(typeof text === "string" ? text : "a value that is not an Error was thrown", { cause: thrown });
+}

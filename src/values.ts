@@ -1,0 +1,30 @@
+/** A JSON object, before its fields are known. */
+export type Fields = Record<string, unknown>;
+
+export function isObject(value: unknown): value is Fields {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+export function isPlainObject(value: unknown): value is Fields {
+  return isObject(value) && Object.prototype.toString.call(value) === "[object Object]";
+}
+
+/** The value if it is an object, or else an empty one, for reading fields that may be missing. */
+export function fieldsOf(value: unknown): Fields {
+  return isObject(value) ? value : {};
+}
+
+/** The value if it is a string with something in it. */
+export function textOf(value: unknown): string | undefined {
+  return typeof value === "string" && value !== "" ? value : undefined;
+}
+
+/** The value if it is an array, or else an empty one. */
+export function listOf(value: unknown): unknown[] {
+  return Array.isArray(value) ? value : [];
+}
+
+/** Quotes text for an error message, cut to a length that suits a log line. */
+export function quote(text: string): string {
+  return `"${text.length > 200 ? `${text.slice(0, 200)}…` : text}"`;
+}
