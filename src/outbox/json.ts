@@ -1,0 +1,38 @@
+import type { EventFacts } from "../event.js";
+import { unsendable } from "./destination.js";
+
+export function toBase64(bytes: Uint8Array): string {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString("base64");
+}
+
+/** Keeps what plain JSON would drop or refuse: bigints as strings, bytes as base64, sets and maps by their contents. */
+function keep(this: Record<string, unknown>, key: string, value: unknown): unknown {
+  const original = this[key];
+  if (original instanceof Uint8Array) return toBase64(original);
+  if (value instanceof Set) return [...value];
+  if (value instanceof Map) return Object.fromEntries(value);
+  return typeof value === "bigint" ? String(value) : value;
+}
+
+export function toJson(value: unknown, indent?: number): string {
+  let text: string | undefined;
+  try {
+    text = JSON.stringify(value, keep, indent);
+  } catch (error) {
+    throw unsendable("The result cannot be written as JSON: it is circular or nested too deeply.", error);
+  }
+  if (text === undefined) throw unsendable(`A result of type ${typeof value} cannot be written as JSON.`);
+  return text;
+}
+
+/** The JSON of an output's data. Data that is as it arrived keeps its text, and so every digit of its numbers. */
+export function dataJson({ data, event }: { data: unknown; event: EventFacts }): string {
+  const text = toJson(data);
+  const raw = data === event.data ? event.raw : undefined;
+  if (typeof raw !== "string" || raw === text) return text;
+  try {
+    return JSON.stringify(JSON.parse(raw)) === text ? raw : text;
+  } catch {
+    return text; // it arrived as plain text
+  }
+}
