@@ -11,6 +11,8 @@ export interface Forwarder {
   readonly captures: readonly string[];
   /** @internal Batching and retry hang on the forwarder, so an app that forwards nothing does not carry them. */
   open(deadline: Deadline): Outbox;
+  /** @internal What would be sent for a draft. Throws if it could not be. */
+  preview(draft: Draft): Maybe<Output>;
 }
 
 /** One result on its way to a destination. */

@@ -43,15 +43,19 @@ export const FORWARD_RULES: Record<keyof ForwardOptions, Rule> = {
   timeout: aDuration,
 };
 
+/** Names this function, so that two which handle one event do not take each other's work for a duplicate. */
+export function defaultSource(): string {
+  const functionName = process.env.AWS_LAMBDA_FUNCTION_NAME ?? process.env.K_SERVICE;
+  return functionName ? `eventyard/${functionName}` : "eventyard";
+}
+
 /** Makes a forwarder of a destination. The caller has checked the options. */
 export function defineForwarder<Wire>(destination: Destination<Wire>, options: ForwardOptions): Forwarder {
   const renamed = typeof options.topic === "string" ? Topic.parse(options.topic) : undefined;
   if (renamed?.parts.some((part) => part.kind !== "literal" && !("name" in part))) {
     throw invalidOption(`${destination.name}: "topic" may have captures such as {region}, but no wildcards.`);
   }
-  // Two functions that take one event to one FIFO queue must not deduplicate each other's outputs.
-  const functionName = process.env.AWS_LAMBDA_FUNCTION_NAME ?? process.env.K_SERVICE;
-  const source = options.source ?? (functionName ? `eventyard/${functionName}` : "eventyard");
+  const source = options.source ?? defaultSource();
   const policy = {
     attempts: options.attempts ?? 3,
     concurrency: options.concurrency ?? destination.concurrency ?? 10,
@@ -79,6 +83,12 @@ export function defineForwarder<Wire>(destination: Destination<Wire>, options: F
   return {
     name: destination.name,
     captures: renamed ? captureNames(renamed) : [],
+    preview: (draft) =>
+      after(hasher(), (hash) => {
+        const output = finish(draft, hash);
+        destination.encode(output);
+        return output;
+      }),
     open(deadline) {
       const queue = new SendQueue(destination, policy, deadline);
       return {

@@ -30,9 +30,9 @@ export class Dispatch {
   cancellable = false;
   blocking = true;
   cancelled = false;
+  stopped = false;
   /** Whether the event may go unheard, as an emitted one may. */
   optional = false;
-  #stopped = false;
   #scope: Scope | undefined;
 
   constructor(core: Core, message: Message, job: Job) {
@@ -48,7 +48,7 @@ export class Dispatch {
   }
 
   stop(): void {
-    this.#stopped = true;
+    this.stopped = true;
   }
 
   cancel(): void {
@@ -59,7 +59,7 @@ export class Dispatch {
       );
     }
     this.cancelled = true;
-    this.#stopped ||= this.blocking;
+    this.stopped ||= this.blocking;
   }
 
   /** Resolves when the handlers and their emitted events have run. Their forwards are queued on the job. */
@@ -69,7 +69,7 @@ export class Dispatch {
     job.route = undefined;
     try {
       // A route can be removed between its selection and its call. If all were, the event still needs a home.
-      while (results.length === 0 && !this.#stopped) {
+      while (results.length === 0 && !this.stopped) {
         const selection = this.#select();
         const calls = isPromise(selection) ? await selection : selection;
         if (calls !== selection) job.checkTime();
@@ -77,7 +77,7 @@ export class Dispatch {
 
         for (const call of calls) {
           const { spec, route, stats, removed } = call.entry;
-          if (removed || this.#stopped) continue;
+          if (removed || this.stopped) continue;
           if (results.length > 0) job.checkTime();
           if (spec.once) route.remove();
           job.event = this.message;

@@ -71,6 +71,8 @@ export class Job {
   failure: Failure | undefined;
   acknowledged = false;
   emitted = 0;
+  /** Set by tools that show outputs instead of sending them, so that nothing notes the job as done. */
+  declare rehearsal?: boolean;
   #unsent = 0;
   #whenSent: (() => void) | undefined;
   #hooks: Hook[] | undefined;

@@ -12,13 +12,13 @@ const BLOCKS = {
   context: ({ elements }) => elements.length <= 10 && elements.every((element) => within(element, 3000)),
 };
 
-/** An incoming webhook that enforces Slack's limits. `script` holds answers to give before the usual ones. */
+/** An incoming webhook that enforces Slack's limits. `refuse(body)` may give an answer in place of the usual one. */
 export async function startSlack() {
-  const slack = { messages: [], requests: [], script: [] };
+  const slack = { messages: [], requests: [], refuse: () => undefined };
   const server = await listen(async (request, response) => {
     const message = await json(request).catch(() => undefined);
     slack.requests.push({ path: request.url, at: Date.now() });
-    const scripted = slack.script.shift();
+    const scripted = await slack.refuse(JSON.stringify(message));
     if (scripted) return response.writeHead(scripted.status, scripted.headers).end(scripted.body);
     if (!message?.text && !message?.blocks) return response.writeHead(400).end("invalid_payload");
     const { blocks = [] } = message;

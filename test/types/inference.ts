@@ -21,7 +21,7 @@ const router = new Router();
 const Order = z.object({ total: z.string().transform(Number) });
 const tables = factory(async (name: string) => ({ name }));
 const port = singleton(() => 8080);
-const url = singleton({ deps: { port }, dispose: (value) => value }, async (deps) => `:${deps.port.toFixed()}`);
+const url = singleton({ deps: { port }, dispose: (value: string) => value }, async (deps) => `:${deps.port.toFixed()}`);
 const user = perEvent({ deps: { url } }, (event, deps) => ({ id: event.id, from: deps.url }));
 
 expectTypeOf<Params<"a.{b}.*.{c...}">>().toEqualTypeOf<{ b: string; c: string }>();

@@ -1,0 +1,56 @@
+import { HOPS, OVERFLOW } from "../event.js";
+import { type Fields, textOf } from "../values.js";
+import { DEAD_LETTER_TOPIC } from "./dead-letter.js";
+import { parseText } from "./decode.js";
+import { type Layer, stringsOf } from "./layer.js";
+
+const NOT_ATTRIBUTES = new Set([
+  "specversion",
+  "id",
+  "source",
+  "type",
+  "time",
+  "datacontenttype",
+  "dataschema",
+  "data",
+  "data_base64",
+  OVERFLOW,
+]);
+
+export function isCloudEvent(value: Fields): boolean {
+  return typeof value.specversion === "string" && typeof value.type === "string" && Boolean(value.id ?? value.source);
+}
+
+/**
+ * A structured CloudEvent. String data is not parsed again. Nor is what another router forwarded unwrapped again:
+ * that would undo its choice of topic, and decode an S3 key twice.
+ */
+export function unwrapCloudEvent(event: Fields): Layer | undefined {
+  if (!isCloudEvent(event)) return undefined;
+  const content =
+    typeof event.data_base64 === "string" ? { base64: event.data_base64 } : { data: () => event.data, member: "data" };
+  return {
+    kind: "cloudevent",
+    record: event,
+    topic: textOf(event.type) ?? "unknown",
+    id: textOf(event.id),
+    time: event.time,
+    attributes: () => ({
+      ...stringsOf(event, (value, name) => (NOT_ATTRIBUTES.has(name) ? undefined : value)),
+      ...stringsOf(parseText(textOf(event[OVERFLOW]) ?? "")),
+    }),
+    final: HOPS in event && event.type !== DEAD_LETTER_TOPIC,
+    ...content,
+  };
+}
+
+/** A binary-mode CloudEvent, from HTTP headers or Pub/Sub attributes, in structured form. */
+export function fromBinaryMode(metadata: Fields, base64: unknown, decode = (text: string) => text): Fields | undefined {
+  if (!metadata["ce-specversion"]) return undefined;
+  const fields = Object.entries(stringsOf(metadata)).filter(([name]) => name.startsWith("ce-"));
+  return {
+    datacontenttype: metadata["content-type"],
+    ...Object.fromEntries(fields.map(([name, value]) => [name.slice(3), decode(value)])),
+    data_base64: base64 ?? "",
+  };
+}

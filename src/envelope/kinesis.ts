@@ -1,0 +1,22 @@
+import { type Fields, isObject, textOf } from "../values.js";
+import { epochOf, type Layer, topicsFromArn } from "./layer.js";
+
+const topicOf = topicsFromArn("aws.kinesis", /stream\/([^/]+)/);
+
+/** Pipes put the fields at the top of the record, where Lambda has them under `kinesis`. */
+export function unwrapKinesis(record: Fields): Layer | undefined {
+  const fields = isObject(record.kinesis) ? record.kinesis : record;
+  if (record.eventSource !== "aws:kinesis" && !(fields !== record && fields.sequenceNumber)) return undefined;
+  const sequence = textOf(fields.sequenceNumber);
+  return {
+    kind: "kinesis",
+    record,
+    topic: topicOf(record.eventSourceARN),
+    id: textOf(record.eventID) ?? sequence,
+    receipt: sequence,
+    time: epochOf(fields.approximateArrivalTimestamp),
+    group: textOf(fields.partitionKey) ?? "unknown",
+    base64: fields.data ?? "",
+    gzip: "maybe",
+  };
+}

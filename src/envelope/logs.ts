@@ -1,0 +1,22 @@
+import { segment } from "../topic/segments.js";
+import { type Fields, fieldsOf, isObject, listOf, textOf } from "../values.js";
+import type { Layer } from "./layer.js";
+
+export function isLogBatch(value: unknown): value is Fields {
+  return isObject(value) && typeof value.messageType === "string" && Array.isArray(value.logEvents);
+}
+
+/** Lambda gets the compressed batch in a wrapper; Kinesis carries it bare. A control message only probes. */
+export function unwrapLogs(batch: Fields): Layer | Layer[] | undefined {
+  if (isObject(batch.awslogs) && typeof batch.awslogs.data === "string")
+    return { base64: batch.awslogs.data, gzip: "always" };
+  if (!isLogBatch(batch)) return undefined;
+  if (batch.messageType === "CONTROL_MESSAGE") return [];
+  const { logGroup, logStream } = batch;
+  const topic = `aws.logs.${segment(logGroup)}`;
+  return listOf(batch.logEvents).map((line) => {
+    const { id, timestamp, message } = fieldsOf(line);
+    const data = () => ({ logGroup, logStream, id, timestamp, message });
+    return { kind: "logs", record: batch, topic, id: textOf(id), time: timestamp, data, final: true };
+  });
+}
