@@ -1,0 +1,73 @@
+import { invalidOption } from "../errors.js";
+import { lazy } from "../maybe.js";
+import { checkOptions } from "../options.js";
+import type { Forwarder } from "../outbox/contract.js";
+import { defineForwarder } from "../outbox/define.js";
+import {
+  AWS_DEFAULTS,
+  AWS_RULES,
+  type AwsOptions,
+  aMessageSize,
+  batchEntry,
+  entryErrors,
+  numbered,
+  refusedBy,
+  xrayHeader,
+} from "./aws.js";
+import { aQueueUrl, connectSqs } from "./sqs-client.js";
+
+/** Options of {@link sqs}. */
+export interface SqsOptions extends AwsOptions {
+  /** The queue. One whose name ends in `.fifo` gets group and deduplication ids. */
+  queueUrl: string;
+  /** Hides each message for 0 to 900 seconds. Not for FIFO queues. */
+  delaySeconds?: number;
+  /** The queue's maximum message size, if it is set below the default of 1,048,576 bytes. */
+  maxBytes?: number;
+}
+
+/**
+ * Forwards to an SQS queue. Needs `@aws-sdk/client-sqs`, which is loaded at the first send.
+ *
+ * @example
+ * router.on({ topic: "orders.*.created", forward: sqs({ queueUrl }) }, price);
+ */
+export function sqs(options: SqsOptions): Forwarder {
+  checkOptions("sqs", options, {
+    queueUrl: aQueueUrl,
+    delaySeconds: [
+      "a whole number from 0 to 900",
+      (value) => Number.isInteger(value) && Number(value) >= 0 && Number(value) <= 900,
+    ],
+    maxBytes: aMessageSize,
+    ...AWS_RULES,
+  });
+  const { queueUrl, delaySeconds } = options;
+  const name = `sqs:${queueUrl.split("/").at(-1)}`;
+  const isFifo = queueUrl.endsWith(".fifo");
+  if (isFifo && delaySeconds !== undefined)
+    throw invalidOption('sqs: a FIFO queue takes no "delaySeconds". Set the delay on the queue.');
+  const connect = lazy(() => connectSqs(queueUrl, options.client));
+
+  return defineForwarder(
+    {
+      ...AWS_DEFAULTS,
+      name,
+      maxBytes: options.maxBytes ?? 1_048_576,
+      encode: (output) =>
+        batchEntry(output, options, isFifo, (MessageBody) => {
+          const StringValue = xrayHeader(output.event);
+          const MessageSystemAttributes = StringValue
+            ? { AWSTraceHeader: { DataType: "String", StringValue } }
+            : undefined;
+          return { MessageBody, DelaySeconds: delaySeconds, MessageSystemAttributes };
+        }),
+      async send(batch, abortSignal) {
+        const { sdk, client } = await connect();
+        const command = new sdk.SendMessageBatchCommand({ QueueUrl: queueUrl, Entries: numbered(batch) });
+        return entryErrors(name, batch, await client.send(command, { abortSignal }).catch(refusedBy(name)));
+      },
+    },
+    options,
+  );
+}
