@@ -21,6 +21,7 @@ export type ErrorCode =
   | "QUEUE_FULL"
   | "SCHEMA"
   | "STOPPED"
+  | "STORE_UNAVAILABLE"
   | "STORE_VERSION"
   | "TASK_DISABLED"
   | "TIMEOUT"

@@ -1,10 +1,11 @@
 import type { SQSClient } from "@aws-sdk/client-sqs";
-import { matching, required } from "../options.js";
+import { matching } from "../options.js";
 import { missingPeer } from "../peer.js";
 import { type AwsClient, clientConfig } from "./aws.js";
 
-export const aQueueUrl = required(
-  matching("a queue's URL, such as https://sqs.eu-west-1.amazonaws.com/123456789012/orders", /^https?:\/\/\S+[^\s/]$/),
+export const aQueueUrl = matching(
+  "a queue's URL, such as https://sqs.eu-west-1.amazonaws.com/123456789012/orders",
+  /^https?:\/\/\S+[^\s/]$/,
 );
 
 /** Loads the SDK, and makes a client for a queue unless one is given. */

@@ -1,6 +1,6 @@
 import { invalidOption } from "../errors.js";
 import { lazy } from "../maybe.js";
-import { checkOptions } from "../options.js";
+import { checkOptions, required } from "../options.js";
 import type { Forwarder } from "../outbox/contract.js";
 import { defineForwarder } from "../outbox/define.js";
 import {
@@ -34,7 +34,7 @@ export interface SqsOptions extends AwsOptions {
  */
 export function sqs(options: SqsOptions): Forwarder {
   checkOptions("sqs", options, {
-    queueUrl: aQueueUrl,
+    queueUrl: required(aQueueUrl),
     delaySeconds: [
       "a whole number from 0 to 900",
       (value) => Number.isInteger(value) && Number(value) >= 0 && Number(value) <= 900,

@@ -6,7 +6,7 @@ import { type Limits, pastLimit } from "../limits.js";
 import { after, type Maybe } from "../maybe.js";
 import { validate } from "../schema.js";
 import type { Fields } from "../values.js";
-import { type Announcement, announce, type EventName } from "./define-event.js";
+import type { Announcement } from "./define-event.js";
 import type { Dispatch } from "./dispatch.js";
 import { runMiddleware } from "./middleware.js";
 import { RoutedEvent } from "./routed-event.js";
@@ -62,7 +62,7 @@ export class Call implements FilterContext {
     return this.#handle();
   }
 
-  emit(name: EventName, data: unknown, params?: Record<string, string>): void {
+  emit(announcement: Announcement): void {
     if (!this.running) {
       throw new EventyardError(
         "EMIT_UNAVAILABLE",
@@ -70,7 +70,6 @@ export class Call implements FilterContext {
       );
     }
     const { limits, dispatch } = this;
-    const announcement = announce(name, data, params);
     if (++dispatch.job.emitted > limits.emittedEvents) {
       // The record fails even if the handler catches this, because an event has been dropped.
       const error = pastLimit(limits, "emittedEvents", "One record emitted too many events");

@@ -1,6 +1,6 @@
 import type { Attributes, Emit, Envelope, Event } from "../event.js";
 import type { Call } from "./call.js";
-import type { EventName } from "./define-event.js";
+import { announce, type EventName } from "./define-event.js";
 
 /** The event as one route sees it. Most handlers read two or three fields, so the rest are made when asked for. */
 export class RoutedEvent implements Event {
@@ -54,7 +54,7 @@ export class RoutedEvent implements Event {
   }
 
   get emit(): Emit {
-    return (name: EventName, data?: unknown, params?: object) => this.#call.emit(name, data, params as never);
+    return (name: EventName, data?: unknown, params?: object) => this.#call.emit(announce(name, data, params as never));
   }
 
   get stop(): () => void {

@@ -1,0 +1,3 @@
+export { type DynamoStoreOptions, dynamoStore } from "./dynamodb.js";
+export { type IdempotencyOptions, idempotent } from "./middleware.js";
+export { type IdempotencyRow, type IdempotencyStore, memoryStore } from "./store.js";

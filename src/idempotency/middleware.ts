@@ -1,0 +1,111 @@
+import { PermanentError } from "../errors.js";
+import type { Event } from "../event.js";
+import { causeOf, log } from "../log.js";
+import { aCount, aDuration, aFunction, aString, checkOptions, required } from "../options.js";
+import { defaultSource } from "../outbox/define.js";
+import type { Call } from "../router/call.js";
+import type { Job } from "../router/job.js";
+import type { Middleware } from "../router/middleware.js";
+import { RoutedEvent } from "../router/routed-event.js";
+import { fieldsOf } from "../values.js";
+import { Lease } from "./lease.js";
+import { finalOutcome, replayOutcome, saveOutcome } from "./outcome.js";
+import type { IdempotencyStore } from "./store.js";
+
+/** Options of {@link idempotent}. */
+export interface IdempotencyOptions {
+  /** `dynamoStore({ tableName })`, `memoryStore()`, or your own. */
+  store: IdempotencyStore;
+  /** What makes two events the same. The default is the event's id. It sees the data before the route's schema does. */
+  key?: (event: Event) => string | number | undefined;
+  /** How long a finished event is remembered, in milliseconds. Default 24 hours. */
+  ttl?: number;
+  /** How long a crashed run keeps duplicates waiting. The default is until just past the deadline, or 5 minutes. */
+  lease?: number;
+  /** Keeps apart the functions that share a store. The default comes from the function's name. */
+  scope?: string;
+}
+
+/**
+ * Middleware that runs each route once per event. A duplicate is acknowledged only when the first run's forwards
+ * and emitted events are done too; if they are not, they are repeated from the store without the handler.
+ *
+ * @example
+ * router.use(idempotent({ store: dynamoStore({ tableName: "idempotency" }) }));
+ */
+export function idempotent(options: IdempotencyOptions): Middleware {
+  checkOptions("idempotent", options, {
+    store: required(["a store, such as memoryStore()", (value) => typeof fieldsOf(value).put === "function"]),
+    key: aFunction,
+    ttl: aCount,
+    lease: aDuration,
+    scope: aString,
+  });
+  const { store, key: keyOf = (event) => event.id, ttl = 86_400_000, scope = defaultSource() } = options;
+  // One record can hold the same event twice, and must not wait for its own lease.
+  const handledBy = new WeakMap<Job, Map<string, string | undefined>>();
+
+  return async (event, next) => {
+    const call = RoutedEvent.callOf(event);
+    const { job } = call.dispatch;
+    if (job.rehearsal) return next();
+    const key = await rowKey(scope, call.entry.key, keyOf(event));
+    const handled = handledBy.get(job) ?? new Map<string, string | undefined>();
+    handledBy.set(job, handled);
+    if (handled.has(key)) return replayOutcome(call, handled.get(key));
+
+    const { remaining } = job.invocation;
+    const lease = new Lease(
+      store,
+      key,
+      options.lease ?? (Number.isFinite(remaining) ? remaining + 1000 : 300_000),
+      ttl,
+    );
+    await lease.acquire();
+    if (lease.earlier?.state === "done") return replayOutcome(call, lease.earlier.outcome);
+    const result = await runUnder(lease, call, next);
+    handled.set(key, finalOutcome(call.dispatch.stopped));
+    return result;
+  };
+}
+
+async function runUnder(lease: Lease, call: Call, next: () => Promise<unknown>): Promise<unknown> {
+  const { job } = call.dispatch;
+  const { handler, forward } = call.entry.spec;
+  // From here on a failed write costs at worst a second run, so it is no reason to fail the record.
+  const noting = (write: Promise<unknown>) =>
+    write.catch((error) =>
+      log(job.invocation.logger, "warn", "idempotency row not written", { id: call.message.id, cause: causeOf(error) }),
+    );
+
+  let outcome = lease.earlier?.outcome;
+  let result: unknown;
+  try {
+    job.checkTime();
+    result = outcome ? replayOutcome(call, outcome) : await next();
+  } catch (error) {
+    await noting(lease.release(outcome));
+    throw error;
+  }
+
+  const final = finalOutcome(call.dispatch.stopped);
+  if (forward.length === 0 && !call.emitted) {
+    await noting(lease.complete(final));
+    return result;
+  }
+  if (handler && !outcome) {
+    outcome = saveOutcome(call, result);
+    if (outcome) await noting(lease.hold(outcome));
+  }
+  job.onFinish((failure) => noting(failure ? lease.release(outcome) : lease.complete(final)));
+  return result;
+}
+
+async function rowKey(scope: string, route: string, key: unknown): Promise<string> {
+  if (key === "" || (typeof key !== "string" && typeof key !== "number")) {
+    throw new PermanentError('idempotent: "key" must give a string or a number for every event.');
+  }
+  const text = JSON.stringify([scope, route, String(key)]);
+  if (Buffer.byteLength(text) <= 1024) return text;
+  return Buffer.from(await crypto.subtle.digest("SHA-256", Buffer.from(text))).toString("hex");
+}

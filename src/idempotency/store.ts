@@ -1,0 +1,42 @@
+/** What is kept for one route and key. Times are in milliseconds since the epoch. */
+export interface IdempotencyRow {
+  /** The version of this format. */
+  readonly version: 1;
+  /** Different for every write, so that a writer can tell whether the row has changed. */
+  readonly revision: string;
+  /** `handled` means that the handler has succeeded, but its forwards or emitted events may not have. */
+  readonly state: "running" | "handled" | "done";
+  /** Until then, someone is at work on it. */
+  readonly leaseUntil: number;
+  /** After this it counts as absent, and may be deleted. */
+  readonly expiresAt: number;
+  /** As JSON, what is needed to stand in for the handler. */
+  readonly outcome?: string | undefined;
+}
+
+/** Where rows are kept. Both methods must see every earlier write. */
+export interface IdempotencyStore {
+  /** The row, expired or not. */
+  get(key: string): Promise<IdempotencyRow | undefined>;
+  /** Writes atomically, but only if there is no row or its revision is `replacing`. Says whether it did. */
+  put(key: string, row: IdempotencyRow, replacing: string | undefined): Promise<boolean>;
+}
+
+/** A store in this process's memory. It catches only the duplicates that reach the same instance. */
+export function memoryStore(): IdempotencyStore {
+  const rows = new Map<string, IdempotencyRow>();
+  let sweepAt = 1000;
+  return {
+    get: async (key) => rows.get(key),
+    async put(key, row, replacing) {
+      if (rows.has(key) && rows.get(key)?.revision !== replacing) return false;
+      rows.set(key, row);
+      if (rows.size >= sweepAt) {
+        const now = Date.now();
+        for (const [each, { expiresAt }] of rows) if (expiresAt <= now) rows.delete(each);
+        sweepAt = Math.max(1000, rows.size * 2);
+      }
+      return true;
+    },
+  };
+}

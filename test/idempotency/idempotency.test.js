@@ -1,0 +1,125 @@
+import { forwarder } from "eventyard";
+import { lambda } from "eventyard/aws";
+import { dynamoStore, idempotent, memoryStore } from "eventyard/idempotency";
+import { batch, logsEvent, recorder, sqsEvent } from "eventyard/testing";
+import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
+import { startDynamo } from "../support/dynamodb.js";
+import { fail, failedIds, forever, gate, quietRouter, range, sleep } from "../support/helpers.js";
+
+let dynamo;
+beforeAll(async () => {
+  dynamo = await startDynamo();
+});
+afterAll(() => dynamo.close());
+
+describe.each([
+  ["memory", memoryStore],
+  ["DynamoDB", () => dynamoStore({ tableName: dynamo.tableName, client: dynamo.client })],
+])("with the %s store", (_name, makeStore) => {
+  /** Each call of the result is another instance of one function. */
+  function deployment(shared = {}) {
+    const settings = { store: makeStore(), scope: crypto.randomUUID(), ...shared };
+    return (handler, { forward, router = quietRouter(), entry, ...options } = {}) => {
+      router.use(idempotent({ ...settings, ...options })).on({ name: "work", topic: "aws.**", forward }, handler);
+      const handle = lambda(router, { partialBatch: true, ...entry });
+      return Object.assign(async (payload = sqsEvent({ n: 1 }, { id: "m" })) => failedIds(await handle(payload)), {
+        router,
+        handle,
+      });
+    };
+  }
+
+  it("runs each route once per event, and forwards once", async () => {
+    const [first, second, forward] = [vi.fn(() => "result"), vi.fn(), recorder()];
+    const deliver = deployment()(first, { forward });
+    deliver.router.on({ name: "work" }, second);
+    expect([await deliver(), await deliver(), await deliver(sqsEvent({}, { id: "other" }))]).toEqual([[], [], []]);
+    expect([first.mock.calls.length, second.mock.calls.length, forward.sent.length]).toEqual([2, 2, 2]);
+  });
+
+  it("lets one of many concurrent duplicates run, and has the others retried, neither captured nor dead-lettered", async () => {
+    const [{ open, opened }, deadLetter, instance] = [gate(), recorder(), deployment()];
+    const handler = vi.fn(() => opened);
+    const deliveries = range(8, () =>
+      instance(handler, { router: quietRouter({ errors: "capture" }), entry: { deadLetter, maxAttempts: 1 } })(),
+    );
+    let refused = 0;
+    for (const delivery of deliveries) delivery.then(() => ++refused === 7 && open());
+    expect((await Promise.all(deliveries)).flat()).toEqual(Array(7).fill("m"));
+    expect([handler.mock.calls.length, deadLetter.sent]).toEqual([1, []]);
+  });
+
+  it("runs again after a failure", async () => {
+    const deliver = deployment()(vi.fn().mockRejectedValueOnce(new Error("once")));
+    expect([await deliver(), await deliver()]).toEqual([["m"], []]);
+  });
+
+  it("repeats a failed forward and the emitted events from the store, without the handler", async () => {
+    const forward = recorder();
+    const handler = vi.fn(({ emit }) => emit("receipt", new Uint8Array([255])) ?? { charged: true });
+    const deliver = deployment()(handler, { forward });
+    deliver.router.on({ topic: "receipt", forward });
+    forward.fail();
+    expect(await deliver()).toEqual(["m"]);
+    forward.recover();
+    expect([await deliver(), await deliver(), handler.mock.calls.length]).toEqual([[], [], 1]);
+    expect(forward.sent.map(({ data }) => data)).toEqual([{ charged: true }, new Uint8Array([255])]);
+  });
+
+  it("does not lose the forward when the process dies after the handler", async () => {
+    const [instance, handler, forward, crashed] = [
+      deployment({ lease: 1500 }),
+      vi.fn(() => "result"),
+      recorder(),
+      gate(),
+    ];
+    void instance(handler, { forward: forwarder({ handle: ({ id }) => crashed.open(id) ?? forever() }) })();
+    const id = await crashed.opened;
+    const deliver = instance(handler, { forward });
+    expect(await deliver()).toEqual(["m"]);
+    await sleep(1500);
+    expect([await deliver(), handler.mock.calls.length]).toEqual([[], 1]);
+    expect(forward.sent).toMatchObject([{ id, data: "result" }]);
+  });
+
+  it("runs the handler again where its result is too large to keep", async () => {
+    const [handler, forward] = [vi.fn(() => "x".repeat(500_000)), recorder()];
+    const deliver = deployment()(handler, { forward });
+    forward.fail();
+    await deliver();
+    forward.recover();
+    expect([await deliver(), handler.mock.calls.length, forward.sent.length]).toEqual([[], 2, 1]);
+  });
+
+  it("takes a chosen key of any length, even twice in one record, and refuses none", async () => {
+    const handler = vi.fn(() => 1);
+    const deliver = deployment({ key: ({ data }) => data.message })(handler, { forward: recorder() });
+    await deliver.handle(logsEvent(["k".repeat(5000), "k".repeat(5000), "other"]));
+    expect(handler).toHaveBeenCalledTimes(2);
+    expect(await deliver(batch(sqsEvent({}, { id: "keyless" })))).toEqual(["keyless"]);
+  });
+
+  it("forgets an event after its time to live, and keeps scopes apart", async () => {
+    const [instance, handler] = [deployment({ ttl: 1 }), vi.fn()];
+    await instance(handler)();
+    await instance(handler, { scope: "another function" })();
+    await sleep(1100);
+    await instance(handler)();
+    expect(handler).toHaveBeenCalledTimes(3);
+  });
+
+  it("keeps skipping, for a duplicate, the routes that the first run stopped", async () => {
+    const deliver = deployment()(({ stop }) => stop());
+    deliver.router.on("**", () => fail("should have been skipped"));
+    expect([await deliver(), await deliver()]).toEqual([[], []]);
+  });
+});
+
+it("does not run the handler, or acknowledge, while the store is down, even when errors are captured", async () => {
+  const handler = vi.fn();
+  const store = dynamoStore({ tableName: "missing", client: dynamo.client });
+  const router = quietRouter({ errors: "capture" }).use(idempotent({ store }));
+  router.on("**", handler);
+  expect(failedIds(await lambda(router, { partialBatch: true })(sqsEvent({}, { id: "m" })))).toEqual(["m"]);
+  expect(handler).not.toHaveBeenCalled();
+});
