@@ -1,0 +1,99 @@
+import { type IdempotencyStore, memoryStore } from "../idempotency/store.js";
+
+export const RUN_STATES = ["queued", "running", "succeeded", "failed"] as const;
+
+/** How far a run has got. */
+export type RunState = (typeof RUN_STATES)[number];
+
+/** One run of a task. It is also the data of the lifecycle event `tasks.<state>.<name>`. */
+export interface TaskRun {
+  /** The run's id. A retry keeps it. */
+  readonly id: string;
+  /** The task's name. */
+  readonly name: string;
+  /** How far it has got. */
+  readonly state: RunState;
+  /** The parameters, as they were given. */
+  readonly params?: unknown;
+  /** What the handler returned. */
+  readonly result?: unknown;
+  /** Why it failed. */
+  readonly error?: string | undefined;
+  /** When it was queued. */
+  readonly queuedAt: Date;
+  /** When its latest attempt began. */
+  readonly startedAt?: Date | undefined;
+  /** When that ended. */
+  readonly finishedAt?: Date | undefined;
+}
+
+/** Which runs to list. They come newest first. */
+export interface HistoryQuery {
+  /** Only this task's. */
+  name?: string | undefined;
+  /** Only those in this state. */
+  state?: RunState | undefined;
+  /** Only those queued at or after this time. */
+  start?: Date | undefined;
+  /** Only those queued at or before this time. */
+  end?: Date | undefined;
+  /** How many at most: 1 to 1,000. Default 50. */
+  limit?: number | undefined;
+  /** The `next` of the page before. */
+  cursor?: string | undefined;
+}
+
+/** A page of history. */
+export interface HistoryPage {
+  /** The runs, newest first. */
+  readonly runs: readonly TaskRun[];
+  /** The cursor for the next page, if there is one. */
+  readonly next: string | undefined;
+}
+
+/** A place in the order of runs, which is by time and then id. */
+export type Position = Pick<TaskRun, "queuedAt" | "id">;
+
+export interface Selection extends Omit<HistoryQuery, "cursor"> {
+  limit: number;
+  before: Position | undefined;
+}
+
+/** Everything that tasks keep. */
+export interface TaskStore {
+  /** Which scheduler has which tick. */
+  readonly ticks: IdempotencyStore;
+  save(run: TaskRun): Promise<void>;
+  find(id: string): Promise<TaskRun | undefined>;
+  select(selection: Selection): Promise<TaskRun[]>;
+  disabled(): Promise<string[]>;
+  setEnabled(name: string, enabled: boolean): Promise<void>;
+}
+
+const KEPT_IN_MEMORY = 10_000;
+
+function newestFirst(a: Position, b: Position): number {
+  return +b.queuedAt - +a.queuedAt || Number(a.id < b.id) - Number(a.id > b.id);
+}
+
+export function memoryTaskStore(): TaskStore {
+  const runs = new Map<string, TaskRun>();
+  const disabled = new Set<string>();
+  return {
+    ticks: memoryStore(),
+    async save(run) {
+      runs.set(run.id, run);
+      if (runs.size > KEPT_IN_MEMORY) runs.delete(runs.keys().next().value as string);
+    },
+    find: async (id) => runs.get(id),
+    select: async ({ name, state, start, end, before, limit }) =>
+      [...runs.values()]
+        .filter((run) => (name ?? run.name) === run.name && (state ?? run.state) === run.state)
+        .filter((run) => run.queuedAt >= (start ?? run.queuedAt) && run.queuedAt <= (end ?? run.queuedAt))
+        .filter((run) => !before || newestFirst(before, run) < 0)
+        .sort(newestFirst)
+        .slice(0, limit),
+    disabled: async () => [...disabled],
+    setEnabled: async (name, enabled) => void (enabled ? disabled.delete(name) : disabled.add(name)),
+  };
+}
