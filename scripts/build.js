@@ -27,7 +27,7 @@ const subpaths = Object.values(manifest.exports)
 
 rmSync("dist", { recursive: true, force: true });
 await build({
-  entryPoints: manifest.bin ? [...subpaths, { in: "src/cli/main.ts", out: "cli" }] : subpaths,
+  entryPoints: [...subpaths, { in: "src/cli/main.ts", out: "cli" }],
   outdir: "dist",
   chunkNames: "chunks/[name]-[hash]",
   bundle: true,
@@ -38,5 +38,5 @@ await build({
   target: "node20",
   logLevel: "warning",
 });
-if (manifest.bin) chmodSync("dist/cli.js", 0o755);
+chmodSync("dist/cli.js", 0o755);
 process.exitCode = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" }).status ?? 1;

@@ -1,0 +1,36 @@
+import { rmSync, writeFileSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { Entrypoint } from "../delivery/entrypoint.js";
+import { toError } from "../errors.js";
+import { findCore } from "../router/core.js";
+import { type Fields, fieldsOf } from "../values.js";
+import { bundle } from "./bundle.js";
+
+/** Runs an app's module, and gives its exports. `onSources` is told its files, before the module can fail. */
+export async function loadModule(app: string, onSources?: (files: string[]) => void): Promise<Fields> {
+  const { outputFiles, metafile } = await bundle(app, { packages: "external", sourcemap: "inline" });
+  onSources?.(Object.keys(metafile.inputs));
+  // Beside the app, so that its packages resolve as they do for the app itself.
+  const compiled = resolve(dirname(app), `.eventyard-${crypto.randomUUID()}.mjs`);
+  writeFileSync(compiled, outputFiles[0]?.contents ?? "");
+  process.setSourceMapsEnabled(true);
+  try {
+    const exports: Fields = await import(pathToFileURL(compiled).href);
+    // A CommonJS module's exports all arrive under `default`.
+    return { ...fieldsOf(exports.default), ...exports };
+  } catch (error) {
+    throw new Error(`${app} failed to load: ${toError(error).message.replaceAll(compiled, app)}`);
+  } finally {
+    rmSync(compiled, { force: true });
+  }
+}
+
+/** The entrypoint that the app made for its router, so that its options apply; or a plain one, if it made none. */
+export async function loadEntrypoint(app: string, onSources?: (files: string[]) => void): Promise<Entrypoint> {
+  const exports = await loadModule(app, onSources);
+  const router = [exports.router, exports.default].find(findCore);
+  if (!router) throw new Error(`${app} exports no Router. Add: export const router = new Router();`);
+  const own = findCore(router)?.entrypoint as Entrypoint | undefined;
+  return own ?? new Entrypoint({ name: "eventyard", transports: [] }, router, {});
+}

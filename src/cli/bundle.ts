@@ -1,0 +1,36 @@
+import { statSync } from "node:fs";
+import { type BuildFailure, type BuildOptions, build } from "esbuild";
+
+// CommonJS packages, Google's and AWS's SDKs among them, expect these, and an ES module has none of them.
+const COMMONJS_GLOBALS = [
+  'import{createRequire as __eyRequire}from"node:module";import{fileURLToPath as __eyPath}from"node:url";',
+  'import{dirname as __eyDirname}from"node:path";',
+  "const require=__eyRequire(import.meta.url),__filename=__eyPath(import.meta.url),__dirname=__eyDirname(__filename);",
+].join("");
+
+/** Bundles an app in memory, as an ES module. A failure names the file, the line and the cause. */
+export async function bundle(app: string, options: BuildOptions) {
+  if (!statSync(app, { throwIfNoEntry: false })?.isFile()) throw new Error(`${app}: no such file.`);
+  try {
+    return await build({
+      ...options,
+      entryPoints: [app],
+      bundle: true,
+      platform: "node",
+      format: "esm",
+      target: "node20",
+      banner: { js: COMMONJS_GLOBALS },
+      // Declared, so that the bundler renames an app's own variables of these names.
+      define: { __dirname: "__dirname", __filename: "__filename", ...options.define },
+      logLevel: "silent",
+      metafile: true,
+      write: false,
+    });
+  } catch (failure) {
+    const { errors } = failure as BuildFailure;
+    if (!errors) throw failure;
+    throw new Error(
+      errors.map(({ location, text }) => `${location ? `${location.file}:${location.line}` : app}: ${text}`).join("\n"),
+    );
+  }
+}

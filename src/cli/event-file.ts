@@ -1,0 +1,62 @@
+import type { Entrypoint, Received } from "../delivery/entrypoint.js";
+import { toLambdaRecord } from "../envelope/sqs-message.js";
+import { type Fields, fieldsOf, isObject, listOf, textOf } from "../values.js";
+import { nameOf, readDocuments } from "./json-file.js";
+import type { ReportOptions } from "./terminal.js";
+
+export interface FileOptions extends ReportOptions {
+  source?: string;
+}
+
+/** What one invocation would get. */
+export interface Payload {
+  /** Its file and line. */
+  readonly place: string;
+  readonly records: Received[];
+}
+
+export async function readPayloads(entrypoint: Entrypoint, file: string, { source }: FileOptions): Promise<Payload[]> {
+  const payloads = (await readDocuments(file)).flatMap(({ value, line }) => {
+    const pulled = fromSqsCli(value, source) ?? fromGcloud(value, source);
+    return pulled?.length === 0
+      ? []
+      : { place: `${nameOf(file)}:${line}`, records: entrypoint.recordsOf(pulled ?? value) };
+  });
+  if (payloads.length === 0) throw new Error(`${nameOf(file)}: it holds no events.`);
+  return payloads;
+}
+
+/** The output of `aws sqs receive-message`. A dead-letter queue's messages say which queue they came from. */
+function fromSqsCli(value: unknown, queue: string | undefined): Fields[] | undefined {
+  const { Messages } = fieldsOf(value);
+  if (
+    !Array.isArray(Messages) ||
+    !Messages.every((message) => isObject(message) && message.MessageId && "Body" in message)
+  ) {
+    return undefined;
+  }
+  return Messages.map((message) => {
+    const { DeadLetterQueueSourceArn, SequenceNumber } = fieldsOf(message.Attributes);
+    const unnamed = SequenceNumber ? "unknown.fifo" : undefined; // only a FIFO queue numbers its messages
+    return toLambdaRecord(message, queue ?? textOf(DeadLetterQueueSourceArn) ?? unnamed);
+  });
+}
+
+/** The output of `gcloud pubsub subscriptions pull --format=json`. */
+function fromGcloud(value: unknown, name: string | undefined): Fields[] | undefined {
+  const pulled = listOf(value).map(fieldsOf);
+  if (
+    !Array.isArray(value) ||
+    !pulled.every(({ message, subscription }) => fieldsOf(message).messageId && !subscription)
+  ) {
+    return undefined;
+  }
+  return pulled.map(({ message, deliveryAttempt }) => {
+    const origin = fieldsOf(fieldsOf(message).attributes).CloudPubSubDeadLetterSourceSubscription;
+    return {
+      message,
+      deliveryAttempt,
+      subscription: `projects/-/subscriptions/${name ?? textOf(origin) ?? "unknown"}`,
+    };
+  });
+}

@@ -1,0 +1,74 @@
+import type { Entrypoint, Received } from "../delivery/entrypoint.js";
+import type { Message } from "../event.js";
+import { causeOf } from "../log.js";
+import { Dispatch } from "../router/dispatch.js";
+import { explain as explainEvent } from "../router/explain.js";
+import { Invocation, Job } from "../router/job.js";
+import { loadEntrypoint } from "./app.js";
+import { type FileOptions, readPayloads } from "./event-file.js";
+import { EXIT, harmless, paint, report, reserveOutput } from "./terminal.js";
+
+interface Verdict {
+  readonly place: string;
+  readonly topic?: string;
+  readonly id: string;
+  readonly envelopes: string[];
+  readonly routes: { route: string; matched: boolean; selected: boolean; reason: string | undefined }[];
+  readonly fallback?: string | undefined;
+  readonly error?: string;
+}
+
+export async function explain(app: string, file: string, options: FileOptions): Promise<void> {
+  reserveOutput(options);
+  const entrypoint = await loadEntrypoint(app);
+  const events: Verdict[] = [];
+  for (const { place, records } of await readPayloads(entrypoint, file, options)) {
+    for (const record of records) events.push(...(await judgeRecord(entrypoint, record, place)));
+  }
+  report(options, { events }, () =>
+    events.length > 0 ? events.flatMap(describe) : ["Only test or control messages, which are not routed."],
+  );
+  if (!events.every(isTaken)) process.exitCode = EXIT.failed;
+}
+
+const isTaken = ({ routes, fallback }: Verdict) => fallback !== undefined || routes.some(({ selected }) => selected);
+
+async function judgeRecord(entrypoint: Entrypoint, record: Received, place: string): Promise<Verdict[]> {
+  try {
+    return await Promise.all(record.open().map((message) => judge(entrypoint, message, place)));
+  } catch (error) {
+    return [{ place, id: record.outermost.id, envelopes: [], routes: [], error: causeOf(error).message }];
+  }
+}
+
+async function judge({ core, logger }: Entrypoint, message: Message, place: string): Promise<Verdict> {
+  const dispatch = new Dispatch(core, message, new Job(new Invocation(logger)));
+  const routes = (await dispatch.dryRun(() => explainEvent(dispatch))).map((each) => ({
+    ...each,
+    route: each.route.name,
+  }));
+  const fallback = routes.some(({ matched }) => matched) ? undefined : core.table.fallbacks[0]?.route.name;
+  return {
+    place,
+    topic: message.topic,
+    id: message.id,
+    envelopes: message.envelopes.map(({ kind }) => kind),
+    routes,
+    fallback,
+  };
+}
+
+function describe(verdict: Verdict): string[] {
+  const { place, topic, id, envelopes, routes, fallback, error } = verdict;
+  const ending =
+    error ?? (fallback ? `The fallback "${fallback}" takes it.` : isTaken(verdict) ? undefined : "No route takes it.");
+  return [
+    `${paint("bold", topic ?? id)} ${paint("dim", `(${place}, ${envelopes.join(" → ") || "no envelope"})`)}`,
+    ...routes.map(
+      ({ route, selected, reason }) =>
+        `  ${selected ? paint("green", "✓") : paint("red", "✗")} ${harmless(`${route}: ${reason ?? "matches"}`)}`,
+    ),
+    ...(ending ? [`  ${harmless(ending)}`] : []),
+    "",
+  ];
+}

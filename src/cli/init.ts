@@ -1,0 +1,44 @@
+import { existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { basename, dirname, join, resolve } from "node:path";
+import { awsProject, gcpProject } from "./templates.js";
+import { harmless, paint, type ReportOptions, report } from "./terminal.js";
+
+export function init(folder: string, options: ReportOptions & { gcp?: boolean }): void {
+  // The strictest of npm's, CloudFormation's and Google's rules for a name.
+  const name =
+    /[a-z][a-z\d-]{0,19}[a-z\d]/.exec(
+      basename(resolve(folder))
+        .toLowerCase()
+        .replace(/[^a-z\d]+/g, "-"),
+    )?.[0] ?? "events";
+  const { files, scripts, install } = (options.gcp ? gcpProject : awsProject)(name);
+  const created: string[] = [];
+  const kept: string[] = [];
+  for (const [file, contents] of Object.entries(files)) {
+    const path = join(folder, file);
+    if (existsSync(path)) {
+      kept.push(file);
+      continue;
+    }
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, contents, { flag: "wx" });
+    created.push(file);
+  }
+
+  const settings = Object.entries(scripts).map(([script, command]) => `scripts.${script}="${command}"`);
+  const next = [
+    ...(folder === "." ? [] : [`cd ${JSON.stringify(folder)}`]),
+    ...(kept.includes("package.json")
+      ? [`npm pkg set type=module ${settings.join(" ")}`, ...install]
+      : ["npm install"]),
+    "npm test",
+    `npx eventyard sample ${options.gcp ? "pubsub" : "sqs"} > event.json`,
+    "npx eventyard invoke src/app.ts event.json",
+  ];
+  report(options, { created, kept, next }, () => [
+    ...created.map((file) => `${paint("green", "created")} ${file}`),
+    ...kept.map((file) => `${paint("yellow", "kept")}    ${file}, which was there already`),
+    "\nNext:",
+    ...next.map((command) => `  ${harmless(command)}`),
+  ]);
+}

@@ -1,0 +1,111 @@
+import { watchFile } from "node:fs";
+import { toError } from "../errors.js";
+import type { Cause } from "../log.js";
+import { loadEntrypoint } from "./app.js";
+import { type FileOptions, readPayloads } from "./event-file.js";
+import { brief, complain, EXIT, harmless, paint, print, progress, report, reserveOutput } from "./terminal.js";
+import { type EventReport, type ForwardReport, type RecordReport, traced } from "./trace.js";
+
+interface InvokeOptions extends FileOptions {
+  send?: boolean;
+  watch?: boolean;
+}
+
+export async function invoke(app: string, file: string, options: InvokeOptions): Promise<void> {
+  reserveOutput(options);
+  if (!options.watch) return invokeOnce(app, file, options);
+  if (file === "-") throw new Error("--watch needs a file, because standard input can be read only once.");
+
+  const watched = new Set<string>();
+  let changed = () => {};
+  const watch = (files: string[]) => {
+    for (const each of files) if (!watched.has(each)) watchFile(each, { interval: 150 }, () => changed());
+    for (const each of files) watched.add(each);
+  };
+  watch([app, file]);
+  for (;;) {
+    const change = new Promise<void>((resolve) => {
+      changed = resolve;
+    });
+    await invokeOnce(app, file, options, watch).catch((error) => complain(toError(error).message));
+    process.stderr.write("Watching for changes. Press Ctrl+C to stop.\n");
+    await change;
+  }
+}
+
+async function invokeOnce(
+  app: string,
+  file: string,
+  options: InvokeOptions,
+  onSources?: (files: string[]) => void,
+): Promise<void> {
+  const entrypoint = await loadEntrypoint(app, onSources);
+  const payloads = await readPayloads(entrypoint, file, options);
+  const run = traced(entrypoint, options.send ?? false);
+  const meter = progress(payloads.reduce((sum, { records }) => sum + records.length, 0));
+  const records: RecordReport[] = [];
+  for (const payload of payloads) {
+    const reports = await unlessStuck(run(payload), payload.place);
+    meter.hide();
+    for (const each of reports) {
+      records.push(each);
+      if (!options.json) print(...describeRecord(each));
+    }
+    meter.advance(reports.length);
+  }
+  meter.hide();
+  await entrypoint.core.injector.dispose();
+
+  const failed = records.filter(({ status }) => status !== "ok").length;
+  const unsent =
+    !options.send &&
+    records.some(({ events, deadLetter }) => deadLetter ?? events.some(({ forwards }) => forwards.length > 0));
+  report(options, { records, ok: records.length - failed, failed }, () => [
+    `${records.length - failed} ok, ${failed} failed.${unsent ? " Nothing was sent; add --send for that." : ""}`,
+  ]);
+  process.exitCode = failed > 0 ? EXIT.failed : 0;
+}
+
+/** Node would exit in silence, as if all were well, once a handler waits for something that can never happen. */
+function unlessStuck<T>(work: Promise<T>, place: string): Promise<T> {
+  const stuck = () => {
+    complain(`${place}: a handler is waiting for something that will never happen.`);
+    process.exitCode = EXIT.failed;
+  };
+  process.once("beforeExit", stuck);
+  return work.finally(() => process.off("beforeExit", stuck));
+}
+
+const describeCause = ({ name, message }: Cause) => harmless(`${name}: ${message}`);
+
+function describeRecord({ place, id, status, events, error, deadLetter }: RecordReport): string[] {
+  const lines = [
+    `${paint(status === "ok" ? "green" : "red", status)} ${paint("dim", `${place} ${id}`)}`,
+    ...events.flatMap(describeEvent),
+  ];
+  if (error) lines.push(`  ${paint("red", error.route ? `error in ${error.route}` : "error")} ${describeCause(error)}`);
+  else if (events.length === 0) lines.push("  a test or control message: acknowledged, and not routed");
+  if (deadLetter) lines.push(`  ${describeForward({ ...deadLetter, data: undefined })}`);
+  return [...lines, ""];
+}
+
+function describeEvent({ topic, envelopes, emittedBy, routes, forwards, milliseconds }: EventReport): string[] {
+  const origin = emittedBy ? `emitted by ${emittedBy}` : envelopes.join(" → ") || "no envelope";
+  return [
+    `  ${paint("bold", topic)} ${paint("dim", `(${origin}, ${milliseconds} ms)`)}`,
+    ...routes.map(
+      ({ route, value, error }) =>
+        `    route ${harmless(route)} → ${error ? `captured ${describeCause(error)}` : brief(value)}`,
+    ),
+    ...forwards.map((each) => `    ${describeForward(each)}`),
+  ];
+}
+
+function describeForward({ to, topic, data, sent, error }: ForwardReport): string {
+  const verb = error
+    ? paint("red", "could not forward")
+    : sent
+      ? paint("green", "forwarded")
+      : paint("yellow", "would forward");
+  return `${verb} ${harmless(`${topic} to ${to}`)}${error ? `: ${describeCause(error)}` : data === undefined ? "" : `: ${brief(data)}`}`;
+}

@@ -1,0 +1,93 @@
+#!/usr/bin/env node
+import { Argument, Command, CommanderError, Option } from "commander";
+import { toError } from "../errors.js";
+import { build } from "./build.js";
+import { explain } from "./explain.js";
+import { init } from "./init.js";
+import { invoke } from "./invoke.js";
+import { version } from "./manifest.js";
+import { routes } from "./routes.js";
+import { SAMPLES, sample } from "./sample.js";
+import { addTaskCommands } from "./tasks.js";
+import { complain, EXIT } from "./terminal.js";
+
+const APP = "a TypeScript or JavaScript module whose `router` or default export is a Router";
+const FILE = "events as JSON or JSON Lines, or the output of the AWS or gcloud CLI; - for standard input";
+const SOURCE = "the queue, topic or subscription that pulled messages came from, which names their events";
+
+const program = new Command("eventyard")
+  .description("Route serverless events: try them locally, see why they match, and build the function.")
+  .version(version())
+  .addHelpText(
+    "after",
+    "\nExit codes: 0 all is well; 1 an event or task failed or did not match; 2 bad usage, file or app.",
+  )
+  .showHelpAfterError("Run with --help for the usage.")
+  .exitOverride();
+
+program
+  .command("init")
+  .description("write a small project with a route, a test and a deployment file; nothing is overwritten")
+  .argument("[folder]", "where to write it", ".")
+  .addOption(new Option("--aws", "for AWS Lambda (the default)").conflicts("gcp"))
+  .option("--gcp", "for Google Cloud Functions")
+  .option("--json", "report as JSON")
+  .action(init);
+
+program
+  .command("routes")
+  .description("list the routes in the order in which they match")
+  .argument("<app>", APP)
+  .addOption(new Option("--mermaid", "draw topics, routes and destinations").conflicts("json"))
+  .option("--json", "report as JSON")
+  .action(routes);
+
+program
+  .command("invoke")
+  .description("run events through the app; handlers really run, and forwards are only printed")
+  .argument("<app>", APP)
+  .argument("<file>", FILE)
+  .option("--send", "send the forwards and dead letters too")
+  .option("--watch", "run again when the app or the file changes")
+  .option("--source <name>", SOURCE)
+  .option("--json", "report as JSON")
+  .action(invoke);
+
+program
+  .command("explain")
+  .description("say, route by route, what matches each event, or which segment or field refuses it")
+  .argument("<app>", APP)
+  .argument("<file>", FILE)
+  .option("--source <name>", SOURCE)
+  .option("--json", "report as JSON")
+  .action(explain);
+
+program
+  .command("sample")
+  .description("print a realistic event to edit")
+  .addArgument(new Argument("<source>", "where it comes from").choices(Object.keys(SAMPLES)))
+  .option("--json", "print it on one line")
+  .action(sample);
+
+program
+  .command("build")
+  .description("bundle the app, minified and with a source map, for Lambda or Cloud Functions")
+  .argument("<app>", "the module that exports or registers the function")
+  .option("--out <folder>", "where to write it", "build")
+  .option("--external <package...>", "packages to leave out, such as those with native code")
+  .option("--json", "report as JSON")
+  .action(build);
+
+addTaskCommands(program);
+
+// A reader such as `head` may leave early.
+process.stdout.on("error", () => process.exit());
+
+program
+  .parseAsync()
+  .catch((error: unknown) => {
+    if (!(error instanceof CommanderError)) complain(toError(error).message);
+    process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? 0 : EXIT.unusable;
+  })
+  // The app may hold connections open, so the process is ended once its output is written.
+  .then(() => process.stdout.write("", () => process.stderr.write("", () => process.exit())));
