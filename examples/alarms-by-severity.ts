@@ -1,0 +1,13 @@
+// Alarms to Slack channels by severity: production alarms page the on-call channel, and the rest go to a quiet one.
+import { Router } from "eventyard";
+import { lambda } from "eventyard/aws";
+import { slack } from "eventyard/slack";
+
+const onCall = slack({ webhookUrl: process.env.ON_CALL_WEBHOOK_URL ?? "", mention: "<!here>" });
+const quiet = slack({ webhookUrl: process.env.QUIET_WEBHOOK_URL ?? "" });
+
+export const router = new Router({ strategy: "first" });
+router.on({ name: "page", topic: "aws.cloudwatch.alarm.ALARM.prod-*", forward: onCall });
+router.on({ name: "note", topic: "aws.cloudwatch.alarm.**", forward: quiet });
+
+export const handler = lambda(router);

@@ -1,0 +1,75 @@
+# Alarm → SNS → SQS → alarmToSlack. The queue holds alarms for as long as Slack is down.
+Resources:
+  AlarmTopic:
+    Type: AWS::SNS::Topic
+
+  AlarmSubscription:
+    Type: AWS::SNS::Subscription
+    Properties:
+      TopicArn: !Ref AlarmTopic
+      Protocol: sqs
+      Endpoint: !GetAtt AlarmQueue.Arn
+
+  AlarmQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      VisibilityTimeout: 180 # six times the function's timeout
+      RedrivePolicy:
+        deadLetterTargetArn: !GetAtt AlarmDeadLetters.Arn
+        maxReceiveCount: 10
+
+  AlarmDeadLetters:
+    Type: AWS::SQS::Queue
+    Properties:
+      MessageRetentionPeriod: 1209600
+
+  AlarmQueuePolicy:
+    Type: AWS::SQS::QueuePolicy
+    Properties:
+      Queues: [!Ref AlarmQueue]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Principal: { Service: sns.amazonaws.com }
+            Action: sqs:SendMessage
+            Resource: !GetAtt AlarmQueue.Arn
+            Condition:
+              ArnEquals: { "aws:SourceArn": !Ref AlarmTopic }
+
+  AlarmActionPermission:
+    Type: AWS::Lambda::Permission
+    Properties:
+      FunctionName: !GetAtt AlarmToSlackLambdaFunction.Arn
+      Action: lambda:InvokeFunction
+      Principal: lambda.alarms.cloudwatch.amazonaws.com
+      SourceAccount: !Ref AWS::AccountId
+
+  AlarmToSlackRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument: ${file(infra/aws/lambda-trust.yml)}
+      Policies:
+        - PolicyName: alarm-to-slack
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: [logs:CreateLogStream, logs:PutLogEvents]
+                Resource: !GetAtt AlarmToSlackLogGroup.Arn
+              - Effect: Allow
+                Action: [sqs:ReceiveMessage, sqs:DeleteMessage, sqs:GetQueueAttributes]
+                Resource: !GetAtt AlarmQueue.Arn
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: !GetAtt AlarmDeadLetters.Arn
+              - Effect: Allow
+                Action: ssm:GetParameter
+                Resource: !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter${self:custom.slackWebhookParameter}
+
+Outputs:
+  AlarmTopicArn:
+    Description: Give this to your alarms as their action.
+    Value: !Ref AlarmTopic
+  AlarmDeadLettersUrl:
+    Value: !Ref AlarmDeadLetters

@@ -1,0 +1,57 @@
+# Deploys handlers/alarm-to-slack.ts and handlers/queue-router.ts. See docs/deploying.md.
+service: eventyard
+configValidationMode: error
+
+provider:
+  name: aws
+  runtime: nodejs24.x
+  architecture: arm64
+  region: ${opt:region, 'us-east-1'}
+  memorySize: 256
+  timeout: 30
+  logRetentionInDays: 30
+
+custom:
+  slackWebhookParameter: ${param:slackWebhookParameter, '/eventyard/${sls:stage}/slack-webhook-url'}
+
+package:
+  individually: true
+
+functions:
+  alarmToSlack:
+    handler: index.handler
+    package:
+      artifact: build/alarm-to-slack/function.zip
+    role: AlarmToSlackRole
+    environment:
+      SLACK_WEBHOOK_PARAMETER: ${self:custom.slackWebhookParameter}
+      SLACK_MENTION: ${param:slackMention, ''}
+    # An alarm may also invoke the function itself. Lambda retries that twice, and then keeps it here.
+    destinations:
+      onFailure:
+        type: sqs
+        arn: !GetAtt AlarmDeadLetters.Arn
+    events:
+      - sqs:
+          arn: !GetAtt AlarmQueue.Arn
+          functionResponseType: ReportBatchItemFailures
+          maximumConcurrency: 2 # Slack takes one message a second
+
+  queueRouter:
+    handler: index.handler
+    package:
+      artifact: build/queue-router/function.zip
+    role: QueueRouterRole
+    environment:
+      TARGET_QUEUE_URL: !Ref TargetQueue
+      DEAD_LETTER_QUEUE_URL: !Ref SourceDeadLetters
+      TOPIC_PATTERN: ${param:topicPattern, '**'}
+      FILTER_PATTERN: ${param:filterPattern, ''}
+    events:
+      - sqs:
+          arn: !GetAtt SourceQueue.Arn
+          functionResponseType: ReportBatchItemFailures
+
+resources:
+  - ${file(infra/aws/alarms.yml)}
+  - ${file(infra/aws/queue-router.yml)}

@@ -1,0 +1,168 @@
+import { spawnSync } from "node:child_process";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { json } from "node:stream/consumers";
+import { parse } from "@cdktf/hcl2json";
+import { alarmEvent, batch, pubsubEvent, snsEvent, sqsEvent } from "eventyard/testing";
+import { unzipSync } from "fflate";
+import { beforeAll, describe, expect, it, onTestFinished } from "vitest";
+import { startAws } from "../support/aws.js";
+import { listen, postJson } from "../support/helpers.js";
+import { node, run, start } from "../support/process.js";
+import { startPubsub } from "../support/pubsub.js";
+import { startSlack } from "../support/slack.js";
+
+const TEMPLATE = ".serverless/cloudformation-template-update-stack.json";
+const isInstalled = (tool) =>
+  spawnSync(tool, ["--version"], { env: { ...process.env, CHECKPOINT_DISABLE: "1" } }).status === 0;
+let resources;
+const ofType = (type) => Object.entries(resources).filter(([, { Type }]) => Type === `AWS::${type}`);
+const propertiesOf = (reference) => resources[reference.Ref ?? reference["Fn::GetAtt"][0]].Properties;
+
+beforeAll(async () => {
+  const { code, stdout, stderr } = await node(["scripts/package.js"]);
+  expect(code, stdout + stderr).toBe(0);
+  resources = JSON.parse(readFileSync(TEMPLATE, "utf8")).Resources;
+});
+
+describe("the CloudFormation template", () => {
+  it("runs both functions on Node 24 and arm64, each with its own role and logs that expire", () => {
+    const functions = ofType("Lambda::Function").map(([, { Properties }]) => Properties);
+    expect(functions).toMatchObject(
+      Array(2).fill({ Runtime: "nodejs24.x", Architectures: ["arm64"], Handler: "index.handler" }),
+    );
+    expect(new Set(functions.map(({ Role }) => propertiesOf(Role))).size).toBe(2);
+    expect(ofType("Logs::LogGroup").map(([, { Properties }]) => Properties.RetentionInDays)).toEqual([30, 30]);
+  });
+
+  it("reports batch item failures from queues that have dead-letter queues and sound visibility timeouts", () => {
+    const mappings = ofType("Lambda::EventSourceMapping");
+    expect(mappings).toHaveLength(2);
+    for (const [, { Properties }] of mappings) {
+      const queue = propertiesOf(Properties.EventSourceArn);
+      expect(Properties.FunctionResponseTypes).toEqual(["ReportBatchItemFailures"]);
+      expect(queue.VisibilityTimeout).toBeGreaterThanOrEqual(6 * propertiesOf(Properties.FunctionName).Timeout);
+      expect(queue.RedrivePolicy.maxReceiveCount).toBeGreaterThan(5);
+      expect(propertiesOf(queue.RedrivePolicy.deadLetterTargetArn).MessageRetentionPeriod).toBe(1_209_600);
+    }
+  });
+
+  it("keeps failed asynchronous invocations, grants no wildcard, and holds no secret", () => {
+    const [[, { Properties }]] = ofType("Lambda::EventInvokeConfig");
+    expect(Properties.DestinationConfig.OnFailure.Destination).toEqual({ "Fn::GetAtt": ["AlarmDeadLetters", "Arn"] });
+    expect(ofType("IAM::Role")).toHaveLength(2);
+    expect(JSON.stringify(ofType("IAM::Role"))).not.toContain("*");
+    expect(resources.AlarmToSlackLambdaFunction.Properties.Environment.Variables).toEqual({
+      SLACK_WEBHOOK_PARAMETER: "/eventyard/dev/slack-webhook-url",
+      SLACK_MENTION: "",
+    });
+  });
+
+  it.skipIf(!isInstalled("cfn-lint"))("passes cfn-lint, where that is installed", async () => {
+    expect(await run("cfn-lint", [TEMPLATE, "--non-zero-exit-code", "error"])).toMatchObject({ code: 0 });
+  });
+});
+
+describe("the Lambda handlers, out of their zips", () => {
+  /** Unpacks far from any node_modules, and invokes the handler in a new process. */
+  async function invoke(name, event, env) {
+    const folder = mkdtempSync(join(tmpdir(), "eventyard-"));
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    for (const [file, bytes] of Object.entries(unzipSync(readFileSync(`build/${name}/function.zip`))))
+      writeFileSync(join(folder, file), bytes);
+    const program = `import("./index.js").then(({ handler }) => handler(${JSON.stringify(event)}, {})).then((reply) => console.log(JSON.stringify(reply)))`;
+    return node(["-e", program], { cwd: folder, env });
+  }
+
+  it("posts an alarm to the webhook that Parameter Store holds, and reports what Slack refuses", async () => {
+    const slack = await startSlack();
+    const asked = [];
+    const ssm = await listen(async (request, response) => {
+      asked.push(await json(request));
+      response.end(JSON.stringify({ Parameter: { Value: slack.url } }));
+    });
+    onTestFinished(() => Promise.all([slack.close(), ssm.close()]));
+    slack.refuse = (body) => body.includes("refused") && { status: 403 };
+    const event = batch(sqsEvent(snsEvent(alarmEvent({ name: "db" }))), sqsEvent("refused", { id: "m" }));
+    const { stdout } = await invoke("alarm-to-slack", event, {
+      AWS_ENDPOINT_URL: ssm.url,
+      SLACK_WEBHOOK_PARAMETER: "/hook",
+      SLACK_MENTION: "<!here>",
+    });
+    expect(JSON.parse(stdout)).toEqual({ batchItemFailures: [{ itemIdentifier: "m" }] });
+    expect([asked, slack.messages[0].text]).toEqual([
+      [{ Name: "/hook", WithDecryption: true }],
+      "<!here> 🔴 ALARM: db",
+    ]);
+  });
+
+  it("forwards the selected messages, and dead-letters the others", async () => {
+    const aws = await startAws();
+    onTestFinished(aws.close);
+    const [target, dead] = [await aws.queue("target"), await aws.queue("dead")];
+    const env = {
+      AWS_ENDPOINT_URL: aws.endpoint,
+      TARGET_QUEUE_URL: target.url,
+      DEAD_LETTER_QUEUE_URL: dead.url,
+      FILTER_PATTERN: '{"ok":[true]}',
+    };
+    const { stdout } = await invoke("queue-router", batch(sqsEvent({ ok: true }), sqsEvent({ ok: false })), env);
+    expect([JSON.parse(stdout), await target.size(), await dead.size()]).toEqual([{ batchItemFailures: [] }, 1, 1]);
+  });
+
+  it.each([
+    ["alarm-to-slack", {}, "Set the environment variable SLACK_WEBHOOK_PARAMETER."],
+    ["queue-router", { TARGET_QUEUE_URL: "orders" }, "TARGET_QUEUE_URL is not valid. sqs:"],
+    ["queue-router", { TOPIC_PATTERN: "a..b" }, "TOPIC_PATTERN is not valid. Invalid topic"],
+  ])("%s does not start with %j", async (name, env, message) => {
+    const { code, stderr } = await invoke(name, {}, env);
+    expect([code, stderr.includes(`Error: ${message}`) || stderr.includes(`variable ${message}`)]).toEqual([1, true]);
+  });
+});
+
+describe("the Google function", () => {
+  it("runs bundled under the functions framework, and publishes with the real client", async () => {
+    const pubsub = await startPubsub();
+    onTestFinished(pubsub.close);
+    const env = {
+      PUBSUB_EMULATOR_HOST: pubsub.host,
+      TARGET_TOPIC: "projects/p/topics/out",
+      DEAD_LETTER_TOPIC: "projects/p/topics/dead",
+      TOPIC_PATTERN: "gcp.pubsub.orders",
+    };
+    const [url] = await start(["test/support/serve-function.js", "build/google-function/index.js", "route"], {
+      env,
+    }).prints(/http:\S+/);
+    async function post(options) {
+      const { data, ...context } = pubsubEvent({ n: 1 }, options);
+      return (
+        await postJson(
+          url,
+          data,
+          Object.fromEntries(Object.entries(context).map(([name, value]) => [`ce-${name}`, value])),
+        )
+      ).status;
+    }
+    expect([await post(), await post({ topic: "other" })]).toEqual([204, 204]);
+    pubsub.refuse = ({ topic }) => topic.endsWith("/out") && 7;
+    expect([await post(), await post({ time: new Date(Date.now() - 7_200_000) })]).toEqual([500, 204]);
+    expect(pubsub.messages.map(({ topic }) => topic.split("/").at(-1))).toEqual(["out", "dead", "dead"]);
+  });
+
+  it("is deployed with retry on, and with the entry point and settings that it reads", async () => {
+    const { resource } = await parse("main.tf", readFileSync("infra/gcp/main.tf", "utf8"));
+    const [{ event_trigger, build_config, service_config }] = resource.google_cloudfunctions2_function.router;
+    const source = readFileSync("handlers/google-function.ts", "utf8") + readFileSync("handlers/selection.ts", "utf8");
+    const read = Array.from(source.matchAll(/etting\("(\w+)"/g), ([, name]) => name);
+    expect(event_trigger[0].retry_policy).toBe("RETRY_POLICY_RETRY");
+    expect(source).toContain(`"${build_config[0].entry_point}"`);
+    expect(Object.keys(service_config[0].environment_variables).sort()).toEqual(read.sort());
+  });
+
+  it.skipIf(!isInstalled("terraform"))("passes terraform fmt, where that is installed", async () => {
+    expect(
+      await run("terraform", ["fmt", "-check", "-diff", "infra/gcp"], { env: { CHECKPOINT_DISABLE: "1" } }),
+    ).toMatchObject({ code: 0, stdout: "" });
+  });
+});
