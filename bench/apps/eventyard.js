@@ -1,0 +1,9 @@
+import { Router } from "eventyard";
+import { lambda } from "eventyard/aws";
+import { handlers } from "./work.js";
+
+const router = new Router();
+for (const [topic, handle] of handlers) router.on(`aws.sns.${topic}`, ({ data }) => handle(data));
+
+export const handler = lambda(router, { partialBatch: true });
+export { tallies } from "./work.js";

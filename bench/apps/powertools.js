@@ -1,0 +1,12 @@
+import { BatchProcessor, EventType, processPartialResponse } from "@aws-lambda-powertools/batch";
+import { handlerFor } from "./work.js";
+
+const processor = new BatchProcessor(EventType.SQS);
+
+function handleRecord({ body }) {
+  const { TopicArn, Message } = JSON.parse(body);
+  return handlerFor(TopicArn)(JSON.parse(Message));
+}
+
+export const handler = (event, context) => processPartialResponse(event, handleRecord, processor, { context });
+export { tallies } from "./work.js";

@@ -1,0 +1,42 @@
+import { pattern, Router } from "eventyard";
+import sift from "sift";
+import { range, seeded } from "../test/support/helpers.js";
+import { interleave, row, sameAnswers, timed } from "./measure.js";
+
+/** Routes that share one source and differ in their tenant, and events for tenants from among all of them. */
+function contest(count) {
+  const router = new Router();
+  const scan = range(count, (i) => {
+    router.on({ name: `r${i}`, filter: pattern({ source: ["shop"], detail: { tenant: [`tenant-${i}`] } }) }, () => {});
+    return { name: `r${i}`, test: sift({ source: "shop", "detail.tenant": `tenant-${i}` }) };
+  });
+  const random = seeded(count);
+  const events = JSON.parse(
+    JSON.stringify(range(20_000, (n) => ({ source: "shop", detail: { tenant: `tenant-${random.below(count)}`, n } }))),
+  );
+  const indexed = (event) => router.match("direct", event).map(({ route }) => route.name);
+  const scanned = (event) => scan.filter(({ test }) => test(event)).map(({ name }) => name);
+  // A scan of 10,000 is so slow that it gets fewer events. All times are for one event.
+  const few = events.slice(0, 200_000 / count);
+  sameAnswers({ indexed: few.map(indexed), scanned: few.map(scanned) });
+  const each = (match, inputs) => async () =>
+    (await timed(() => inputs.reduce((sum, event) => sum + match(event).length, 0))) / inputs.length;
+  return [each(indexed, events), each(scanned, few)];
+}
+
+export default async function* () {
+  const [[small, siftSmall], [large, siftLarge]] = [contest(10), contest(10_000)];
+  const { ratio, time } = await interleave({ small, large, siftSmall, siftLarge });
+  const note = `${Math.round(time("large") * 1e6)} ns against ${Math.round(time("small") * 1e6)} ns`;
+  yield row("Match on 10,000 content routes", "time ÷ that on 10", ratio("large", "small"), {
+    reach: 5,
+    aim: 2,
+    atMost: true,
+    note,
+  });
+  yield row("Match on 10,000 content routes", "rate ÷ a sift scan's", ratio("siftLarge", "large"));
+  yield row("Match on 10 content routes", "rate ÷ a sift scan's", ratio("siftSmall", "small"), {
+    chart: ratio("siftSmall", "small"),
+    peer: "sift",
+  });
+}

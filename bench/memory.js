@@ -1,0 +1,42 @@
+import { strictEqual } from "node:assert/strict";
+import { Router, TopicIndex } from "eventyard";
+import { seeded } from "../test/support/helpers.js";
+import { row } from "./measure.js";
+import { patternsFor, topicFor } from "./topics.js";
+
+/** The heap and what lies outside it, which is where WASM memory is counted. */
+function megabytes() {
+  for (let i = 0; i < 3; i++) globalThis.gc();
+  const { heapUsed, external } = process.memoryUsage();
+  return (heapUsed + external) / 1e6;
+}
+
+/** How much memory grows over `count` steps, after a tenth as many to warm up. */
+async function growth(count, step) {
+  for (let i = 0; i < count / 10; i++) await step(count + i);
+  const before = megabytes();
+  for (let i = 0; i < count; i++) await step(i);
+  return megabytes() - before;
+}
+
+export default async function* () {
+  const random = seeded(1);
+  const router = new Router({ unmatched: "ignore" });
+  for (const pattern of patternsFor(1000)) router.on(pattern, () => {});
+  const flat = { reach: 0.5, atMost: true };
+  yield row(
+    "Memory",
+    "growth over 1,000,000 topics, MB",
+    await growth(1_000_000, (i) => router.invoke(topicFor(1000, random, i))),
+    flat,
+  );
+  const churn = (i) => router.on({ topic: `churn${i}.*.(a|b)`, filter: { tenant: i } }, () => {}).remove();
+  yield row("Memory", "growth over 100,000 adds and removes, MB", await growth(100_000, churn), flat);
+
+  const before = megabytes();
+  const index = new TopicIndex();
+  for (const [id, pattern] of patternsFor(100_000).entries()) index.add(pattern, id);
+  const size = megabytes() - before;
+  strictEqual(index.remove(patternsFor(100_000)[0], 0) && router.routes.length, 1000);
+  yield row("Memory", "100,000 patterns, MB", size, { reach: 64, aim: 24, atMost: true });
+}

@@ -1,0 +1,64 @@
+import { range } from "../test/support/helpers.js";
+import { handler as eventyard } from "./apps/eventyard.js";
+import { handler as floor } from "./apps/floor.js";
+import { handler as middy } from "./apps/middy.js";
+import { handler as powertools } from "./apps/powertools.js";
+import { tallies } from "./apps/work.js";
+import { batchText, context } from "./batches.js";
+import { interleave, row, sameAnswers, timed } from "./measure.js";
+
+const apps = { eventyard, powertools, middy, floor };
+
+const invoking = (handler, texts) => () => {
+  const events = texts.map((text) => JSON.parse(text));
+  return timed(async () => {
+    for (const event of events) await handler(event, context);
+  });
+};
+
+export default async function* () {
+  const answers = {};
+  const { error } = console;
+  console.error = () => {};
+  for (const [name, handler] of Object.entries(apps)) {
+    tallies.fill(0);
+    const { batchItemFailures } = await handler(JSON.parse(batchText(0, 10, (n) => (n === 3 ? -1 : n))), context);
+    answers[name] = [batchItemFailures, [...tallies]];
+  }
+  console.error = error;
+  sameAnswers(answers);
+
+  const texts = range(200, (i) => batchText(i * 10));
+  const contenders = Object.fromEntries(
+    Object.entries(apps).map(([name, handler]) => [name, invoking(handler, texts)]),
+  );
+  const { ratio, time } = await interleave(contenders, { rounds: 101, warmUp: 30 });
+  const work = "Warm batch of 10";
+  const micros = (name) => `${((time(name) * 1000) / texts.length).toFixed(1)} µs`;
+  for (const [peer, name] of [
+    ["Powertools", "powertools"],
+    ["Middy", "middy"],
+  ]) {
+    const note = `${micros("eventyard")} against ${micros(name)}`;
+    yield row(work, `time ÷ that of ${peer}`, ratio("eventyard", name), {
+      reach: 1,
+      atMost: true,
+      note,
+      chart: ratio(name, "eventyard"),
+      peer,
+    });
+  }
+  yield row(work, "time ÷ the floor's", ratio("eventyard", "floor"), {
+    aim: 1.2,
+    atMost: true,
+    note: `the floor is ${micros("floor")}`,
+  });
+
+  const sizes = await interleave({
+    small: invoking(eventyard, [batchText(0, 1000)]),
+    large: invoking(eventyard, [batchText(0, 10_000)]),
+  });
+  yield row("Batch of 10,000", "time ÷ that of 1,000", sizes.ratio("large", "small"), {
+    note: `${sizes.time("large").toFixed(0)} ms`,
+  });
+}
