@@ -9,11 +9,16 @@ import { interleave, row, sameAnswers, timed } from "./measure.js";
 
 const apps = { eventyard, powertools, middy, floor };
 
-const invoking = (handler, texts) => () => {
-  const events = texts.map((text) => JSON.parse(text));
-  return timed(async () => {
-    for (const event of events) await handler(event, context);
-  });
+/** As in Lambda, each event is parsed just before its invocation, and that is not timed. */
+const invoking = (handler, texts) => async () => {
+  let total = 0;
+  for (const text of texts) {
+    const event = JSON.parse(text);
+    const started = performance.now();
+    await handler(event, context);
+    total += performance.now() - started;
+  }
+  return total;
 };
 
 export default async function* () {
@@ -54,10 +59,11 @@ export default async function* () {
     note: `the floor is ${micros("floor")}`,
   });
 
-  const sizes = await interleave({
-    small: invoking(eventyard, [batchText(0, 1000)]),
-    large: invoking(eventyard, [batchText(0, 10_000)]),
-  });
+  const sized = (size) => {
+    const event = JSON.parse(batchText(0, size));
+    return () => timed(() => eventyard(event, context));
+  };
+  const sizes = await interleave({ small: sized(1000), large: sized(10_000) });
   yield row("Batch of 10,000", "time ÷ that of 1,000", sizes.ratio("large", "small"), {
     note: `${sizes.time("large").toFixed(0)} ms`,
   });

@@ -1,6 +1,6 @@
 // Builds dist/: the WASM matcher, inlined as text; one ES module per subpath; and their types.
 import { spawnSync } from "node:child_process";
-import { chmodSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import asc from "assemblyscript/asc";
 import { build } from "esbuild";
 
@@ -26,7 +26,7 @@ const subpaths = Object.values(manifest.exports)
   }));
 
 rmSync("dist", { recursive: true, force: true });
-await build({
+const { outputFiles } = await build({
   entryPoints: [...subpaths, { in: "src/cli/main.ts", out: "cli" }],
   outdir: "dist",
   chunkNames: "chunks/[name]-[hash]",
@@ -37,6 +37,11 @@ await build({
   platform: "node",
   target: "node20",
   logLevel: "warning",
+  write: false,
 });
-chmodSync("dist/cli.js", 0o755);
+mkdirSync("dist/chunks", { recursive: true });
+for (const { path, text } of outputFiles) {
+  // No chunk has side effects. Imports that are there only for them would slow a start, and make users' bundlers warn.
+  writeFileSync(path, text.replace(/^import "\.[^"]+";\n/gm, ""), { mode: text.startsWith("#!") ? 0o755 : 0o644 });
+}
 process.exitCode = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" }).status ?? 1;

@@ -28,3 +28,13 @@ export function listOf(value: unknown): unknown[] {
 export function quote(text: string): string {
   return `"${text.length > 200 ? `${text.slice(0, 200)}…` : text}"`;
 }
+
+/** The start of a list that `appended` builds. */
+export const EMPTY: readonly never[] = [];
+
+/** Adds to a list that nearly always ends with one item. A first `push` would reserve room for seventeen. */
+export function appended<T>(list: readonly T[], item: T): T[] {
+  if (list.length === 0) return [item];
+  (list as T[]).push(item);
+  return list as T[];
+}

@@ -5,6 +5,6 @@ import { handlerFor } from "./work.js";
 
 export const handler = middy()
   .use(eventNormalizer())
-  .use(partialBatchFailure())
+  .use(partialBatchFailure({ logger: false }))
   .handler(({ Records }) => Promise.allSettled(Records.map(({ body }) => handlerFor(body.TopicArn)(body.Message))));
 export { tallies } from "./work.js";

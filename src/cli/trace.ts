@@ -47,7 +47,7 @@ export function traced(entrypoint: Entrypoint, send: boolean): (payload: Payload
 
   const dispatch = core.dispatch.bind(core);
   core.dispatch = async (current) => {
-    const { message, job, results } = current;
+    const { message, job } = current;
     const { topic, id, parent } = message;
     const envelopes = message.envelopes.map(({ kind }) => kind);
     const report: EventReport = {
@@ -68,7 +68,7 @@ export function traced(entrypoint: Entrypoint, send: boolean): (payload: Payload
       await dispatch(current);
     } finally {
       report.milliseconds = Math.round((performance.now() - started) * 10) / 10;
-      for (const { route, value, error } of results) {
+      for (const { route, value, error } of current.results) {
         report.routes.push({ route, value: plain(value), error: error === undefined ? undefined : causeOf(error) });
       }
     }

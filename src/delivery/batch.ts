@@ -16,6 +16,8 @@ export interface SourceRecord {
   open(): readonly (Message & { readonly group?: string | undefined })[];
   /** Its dead letter, if this failure is to be its last. */
   giveUp?(failure: Failure, job: Job): Draft | undefined;
+  /** Lets go of what `open` decoded. A large batch would otherwise spend most of its time collecting garbage. */
+  release?(): void;
 }
 
 export interface BatchPolicy {
@@ -117,7 +119,8 @@ class Batch<R extends SourceRecord> {
         dispatch.optional = optional;
         ticket.group = event.group;
         try {
-          await core.dispatch(dispatch);
+          const routing = core.dispatch(dispatch);
+          if (routing) await routing;
           ticket.value = dispatch.results[0]?.value;
         } catch (error) {
           ticket.fail(error);
@@ -205,6 +208,8 @@ class Batch<R extends SourceRecord> {
     ticket.state = "closed";
     ticket.acknowledged = acknowledged;
     this.#unclosed--;
+    ticket.event = undefined;
+    ticket.record.release?.();
     if (!ticket.failure) return;
     const { error, route, event = ticket.record.outermost } = ticket.failure;
     const record = ticket.record.outermost?.id;

@@ -107,31 +107,33 @@ export class Entrypoint implements BatchPolicy, Recognition {
 export class Received implements SourceRecord {
   readonly outermost: Unwrapped;
   readonly group: string | undefined;
+  /** Whether it turned out to be a payload in no envelope. */
+  isDirect = false;
   readonly #entrypoint: Entrypoint;
-  readonly #peeler: Peeler;
+  #peeler: Peeler | undefined;
 
   constructor(entrypoint: Entrypoint, outermost: Unwrapped) {
     this.outermost = outermost;
     this.group = outermost.layer.group;
     this.#entrypoint = entrypoint;
-    this.#peeler = new Peeler(outermost, entrypoint, entrypoint.core.limits);
   }
 
-  /** Whether it turned out to be a payload in no envelope. */
-  get isDirect(): boolean {
-    return this.#peeler.events[0]?.depth === 0;
-  }
-
-  open(): Unwrapped[] {
+  open(): readonly Unwrapped[] {
+    this.#peeler = new Peeler(this.outermost, this.#entrypoint, this.#entrypoint.core.limits);
     this.#peeler.peel();
     const { events } = this.#peeler;
     const rename = this.#entrypoint.options.topic;
     if (rename) for (const event of events) event.topic = String(rename(event) || event.topic);
+    this.isDirect = events[0]?.depth === 0;
     return events;
   }
 
+  release(): void {
+    this.#peeler = undefined;
+  }
+
   giveUp({ error, event, route }: Failure, job: Job): Draft | undefined {
-    const { original, events } = this.#peeler;
+    const { original = this.outermost, events = [] } = this.#peeler ?? {};
     const source = events[0] ?? this.outermost;
     const { attempt, time, envelopes } = source;
     const { maxAttempts = 5, maxAge = Number.POSITIVE_INFINITY } = this.#entrypoint.options;

@@ -225,11 +225,13 @@ export class Engine {
     while (this.size > 0) {
       // An event leaves the queue only when its turn comes, so `size`, `get` and the capacity stay true.
       const sliceEnd = Date.now() + SLICE_TIME;
-      let isFirst = true;
+      let taken = 0;
+      let isOver = false;
       const turn: SourceRecord = {
         open: () => {
-          const event = isFirst || Date.now() < sliceEnd ? this.#queue.shift() : undefined;
-          isFirst = false;
+          const event = isOver ? undefined : this.#queue.shift();
+          // Reading the clock is a tenth of a quick event's cost, so once a few have proved quick it is read less often.
+          if (++taken < 8 || taken % 8 === 0) isOver ||= Date.now() >= sliceEnd;
           return event ? [event] : [];
         },
       };

@@ -1,6 +1,6 @@
 import { segment } from "../topic/segments.js";
 import { type Fields, fieldsOf, isObject, textOf } from "../values.js";
-import type { Layer } from "./layer.js";
+import { type Layer, WHOLE } from "./layer.js";
 
 /** Whether this is an alarm as SNS carries it. */
 export function isSnsAlarm(value: Fields): boolean {
@@ -28,6 +28,7 @@ export function unwrapAlarm(alarm: Fields): Layer | undefined {
     id: textOf(alarm.id),
     time,
     data: () => alarm,
+    member: WHOLE,
     final: true,
   };
 }

@@ -8,7 +8,7 @@ import { epochOf, type Layer } from "./layer.js";
 export function unwrapDynamodb(record: Fields): Layer | undefined {
   const change = fieldsOf(record.dynamodb);
   if (record.eventSource !== "aws:dynamodb" && !(change.Keys && record.eventName)) return undefined;
-  const table = record.tableName ?? /table\/([^/]+)/.exec(textOf(record.eventSourceARN) ?? "")?.[1];
+  const table = record.tableName ?? textOf(record.eventSourceARN)?.split("/")[1];
   const keys = fieldsOf(change.Keys);
   return {
     kind: "dynamodb",

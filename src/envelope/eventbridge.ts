@@ -1,6 +1,6 @@
 import { type Fields, isObject, textOf } from "../values.js";
 import { isCloudEvent } from "./cloudevent.js";
-import type { Layer } from "./layer.js";
+import { type Layer, WHOLE } from "./layer.js";
 
 /** The data is the whole event, so that EventBridge patterns apply, unless the detail is itself a CloudEvent. */
 export function unwrapEventBridge(event: Fields): Layer | undefined {
@@ -14,6 +14,7 @@ export function unwrapEventBridge(event: Fields): Layer | undefined {
     id: textOf(event.id),
     time: event.time,
     data: () => event,
+    member: WHOLE,
     final: true,
     inner: wraps ? { data: () => event.detail, member: "detail" } : undefined,
   };

@@ -1,7 +1,6 @@
+import { segment } from "../topic/segments.js";
 import { type Fields, isObject, textOf } from "../values.js";
-import { epochOf, type Layer, topicsFromArn } from "./layer.js";
-
-const topicOf = topicsFromArn("aws.kinesis", /stream\/([^/]+)/);
+import { epochOf, type Layer } from "./layer.js";
 
 /** Pipes put the fields at the top of the record, where Lambda has them under `kinesis`. */
 export function unwrapKinesis(record: Fields): Layer | undefined {
@@ -11,7 +10,7 @@ export function unwrapKinesis(record: Fields): Layer | undefined {
   return {
     kind: "kinesis",
     record,
-    topic: topicOf(record.eventSourceARN),
+    topic: `aws.kinesis.${segment(textOf(record.eventSourceARN)?.split("/")[1])}`,
     id: textOf(record.eventID) ?? sequence,
     receipt: sequence,
     time: epochOf(fields.approximateArrivalTimestamp),

@@ -45,7 +45,7 @@ export interface Layer {
   readonly gzip?: "always" | "maybe";
   /** The content, already parsed. */
   readonly data?: () => unknown;
-  /** Where in the enclosing JSON text the parsed content stands. */
+  /** Where in the enclosing JSON text the parsed content stands, or WHOLE. */
   readonly member?: string | number;
   /** The content is the event's data, whatever it looks like. */
   readonly final?: boolean;
@@ -53,20 +53,14 @@ export interface Layer {
   readonly inner?: Layer | undefined;
 }
 
+export const WHOLE = -1;
+
 /** Gives the layers that a value stands for: none to acknowledge and skip it, `undefined` if it is not this envelope. */
 export type Unwrap = (value: Fields) => Layer | Layer[] | undefined;
 
-/** Makes topics from ARNs. A batch comes from one source, so the last answer is nearly always the next. */
-export function topicsFromArn(prefix: string, name: RegExp): (arn: unknown) => string {
-  let lastArn: unknown;
-  let lastTopic = `${prefix}.unknown`;
-  return (arn) => {
-    if (arn !== lastArn) {
-      lastArn = arn;
-      lastTopic = `${prefix}.${segment(typeof arn === "string" && name.exec(arn)?.[1])}`;
-    }
-    return lastTopic;
-  };
+/** The name that ends a queue's or a topic's ARN, as a segment. */
+export function nameInArn(arn: unknown): string {
+  return segment(typeof arn === "string" && arn.slice(arn.lastIndexOf(":") + 1));
 }
 
 /** The entries of an object for which `read` finds text, a number or a boolean. */

@@ -1,6 +1,7 @@
 import { createRequire } from "node:module";
 import { undecodable } from "../errors.js";
 import { type Limits, pastLimit } from "../limits.js";
+import { appended, EMPTY } from "../values.js";
 import { fromBase64, parseText, textOrBytes } from "./decode.js";
 import { isLogBatch } from "./logs.js";
 import { allows, type Recognition, recognise } from "./recognise.js";
@@ -8,7 +9,7 @@ import { Unwrapped } from "./unwrapped.js";
 
 /** Opens one record, layer by layer, down to its events. */
 export class Peeler {
-  readonly events: Unwrapped[] = [];
+  events: readonly Unwrapped[] = EMPTY;
   /** What a dead letter must keep: the record, or, if that holds a dead letter itself, the letter. */
   original: Unwrapped;
   readonly #recognition: Recognition;
@@ -30,8 +31,12 @@ export class Peeler {
     this.#decode(here);
     const rides = layer.inner && allows(this.#recognition, "cloudevent", here);
     const inner = rides ? layer.inner : layer.final ? undefined : recognise(here, this.#recognition);
-    if (!inner) this.events.push(here);
-    else if (!Array.isArray(inner)) this.peel(new Unwrapped(inner, here), alone);
+    if (!inner) {
+      this.events = appended(this.events, here);
+      return;
+    }
+    here.data = undefined; // the inner layers hold what they need of it, and the record outlives them
+    if (!Array.isArray(inner)) this.peel(new Unwrapped(inner, here), alone);
     else for (const [i, each] of inner.entries()) this.peel(new Unwrapped(each, here, i), alone && inner.length === 1);
   }
 

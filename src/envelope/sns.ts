@@ -1,7 +1,5 @@
 import { type Fields, fieldsOf, isObject, textOf } from "../values.js";
-import { type Layer, stringsOf, topicsFromArn } from "./layer.js";
-
-const topicOf = topicsFromArn("aws.sns", /([^:]+)$/);
+import { type Layer, nameInArn, stringsOf } from "./layer.js";
 
 /** A record of the batch that SNS hands to Lambda. */
 export function unwrapSnsRecord(record: Fields): Layer | undefined {
@@ -20,7 +18,7 @@ function layerOf(message: Fields, record: Fields): Layer {
   return {
     kind: "sns",
     record,
-    topic: topicOf(message.TopicArn),
+    topic: `aws.sns.${nameInArn(message.TopicArn)}`,
     id: textOf(message.MessageId),
     time: message.Timestamp,
     attributes: () =>

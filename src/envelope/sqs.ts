@@ -1,7 +1,5 @@
 import { type Fields, fieldsOf, textOf } from "../values.js";
-import { countOf, type Layer, stringsOf, topicsFromArn } from "./layer.js";
-
-const topicOf = topicsFromArn("aws.sqs", /([^:]+)$/);
+import { countOf, type Layer, nameInArn, stringsOf } from "./layer.js";
 
 /** A standard queue may carry a group id too, as a tenant tag, so only the queue's name says that it is FIFO. */
 export function unwrapSqs(record: Fields): Layer | undefined {
@@ -12,7 +10,7 @@ export function unwrapSqs(record: Fields): Layer | undefined {
   return {
     kind: "sqs",
     record,
-    topic: topicOf(arn),
+    topic: `aws.sqs.${nameInArn(arn)}`,
     id,
     receipt: id,
     time: system.SentTimestamp,

@@ -1,6 +1,6 @@
 import { type Attributes, type Envelope, HOPS, type Message } from "../event.js";
 import { memberText } from "./decode.js";
-import type { EnvelopeKind, Layer } from "./layer.js";
+import { type EnvelopeKind, type Layer, WHOLE } from "./layer.js";
 
 /** Takes what `Date` takes, and milliseconds written as text. */
 export function dateOf(time: unknown): Date | undefined {
@@ -56,13 +56,13 @@ export class Unwrapped implements Message {
 
   get raw(): string | Uint8Array | undefined {
     const { encoded, outer, layer } = this;
-    if (encoded !== undefined || !outer) return encoded;
-    if (this.data === outer.data) return outer.raw;
-    if (layer.member === undefined) return undefined;
-    return [this.#position, layer.member].reduce<string | undefined>(
-      (json, member) => (json === undefined || member === undefined ? json : memberText(json, member)),
-      typeof outer.raw === "string" ? outer.raw : undefined,
-    );
+    if (encoded !== undefined || !outer || layer.member === undefined) return encoded;
+    let json = outer.raw;
+    for (const member of [this.#position, layer.member]) {
+      if (member !== WHOLE && member !== undefined)
+        json = typeof json === "string" ? memberText(json, member) : undefined;
+    }
+    return json;
   }
 
   get attributes(): Attributes {

@@ -4,7 +4,12 @@ import type { Fields } from "../values.js";
 import { Filter, invalidFilter } from "./filter.js";
 import type { Guard } from "./filter-index.js";
 
-function onField(keys: readonly string[], condition: string, test: (value: unknown) => boolean, guard?: Guard): Filter {
+function onField(
+  keys: readonly string[],
+  condition: string,
+  test: (value: unknown) => boolean,
+  guard?: () => Guard,
+): Filter {
   const label = `${keys.join(".")} ${condition}`;
   return new Filter(label, (data) => (test(readPath(data, keys)) ? undefined : label), guard);
 }
@@ -17,9 +22,12 @@ export function eq(path: Path, value: unknown): Filter {
       `${keys.join(".")} cannot equal ${typeof value}. Give a JSON value, or use exists() or where().`,
     );
   }
-  const probe = { id: JSON.stringify(keys), keys: (data: unknown) => [readPath(data, keys)] };
+  const guard = () => ({
+    probe: { id: JSON.stringify(keys), keys: (data: unknown) => [readPath(data, keys)] },
+    key: value,
+  });
   const condition = `= ${typeof value === "bigint" ? value : JSON.stringify(value)}`;
-  return onField(keys, condition, (found) => same(value, found), isNested(value) ? undefined : { probe, key: value });
+  return onField(keys, condition, (found) => same(value, found), isNested(value) ? undefined : guard);
 }
 
 function isNested(value: unknown): value is Fields {

@@ -26,59 +26,70 @@ interface Cover {
   crowding: number;
 }
 
-export class FilterIndex<T> {
-  readonly #unguarded = new Set<T>();
-  readonly #probes = new Map<string, { probe: Probe; byKey: Map<unknown, Set<T>> }>();
-  readonly #covers = new Map<T, Test[]>();
+/** Under most keys there is one item, and a Set around it would cost two more cache misses. */
+type Filed<T> = T | Set<T>;
+
+export class FilterIndex<T extends object> {
+  /** Every item, with the tests that it is filed under, if its guard gave any. */
+  readonly #covers = new Map<T, Test[] | undefined>();
+  #probes: Map<string, { probe: Probe; byKey: Map<unknown, Filed<T>> }> | undefined;
+  #unguarded: T[] | undefined;
 
   get size(): number {
-    return this.#unguarded.size + this.#covers.size;
+    return this.#covers.size;
   }
 
   add(item: T, guard: Guard | undefined): void {
     const tests = this.#cheapestCover(guard)?.tests;
-    if (!tests) {
-      this.#unguarded.add(item);
-      return;
-    }
     this.#covers.set(item, tests);
-    for (const { probe, key } of tests) {
-      const filed = this.#probes.get(probe.id) ?? { probe, byKey: new Map<unknown, Set<T>>() };
-      this.#probes.set(probe.id, filed);
-      filed.byKey.set(key, (filed.byKey.get(key) ?? new Set<T>()).add(item));
+    if (!tests) this.#unguarded = undefined;
+    for (const { probe, key } of tests ?? []) {
+      this.#probes ??= new Map();
+      const byKey = this.#probes.get(probe.id)?.byKey ?? new Map<unknown, Filed<T>>();
+      this.#probes.set(probe.id, { probe, byKey });
+      const filed = byKey.get(key);
+      byKey.set(key, filed ? (filed instanceof Set ? filed : new Set([filed])).add(item) : item);
     }
   }
 
   remove(item: T): void {
-    for (const { probe, key } of this.#covers.get(item) ?? []) {
-      const byKey = this.#probes.get(probe.id)?.byKey;
-      byKey?.get(key)?.delete(item);
-      if (byKey?.get(key)?.size === 0) byKey.delete(key);
-      if (byKey?.size === 0) this.#probes.delete(probe.id);
-    }
+    const tests = this.#covers.get(item);
     this.#covers.delete(item);
-    this.#unguarded.delete(item);
+    if (!tests) this.#unguarded = undefined;
+    for (const { probe, key } of tests ?? []) {
+      const byKey = this.#probes?.get(probe.id)?.byKey;
+      const filed = byKey?.get(key);
+      if (filed === item || (filed instanceof Set && filed.delete(item) && filed.size === 0)) byKey?.delete(key);
+      if (byKey?.size === 0) this.#probes?.delete(probe.id);
+    }
   }
 
-  /** Appends the items that could match to `found`, each once. */
-  collect(subject: unknown, limits: Limits, found: T[]): void {
-    for (const item of this.#unguarded) found.push(item);
-    if (this.#probes.size === 0) return;
-    const guarded = new Set<T>();
+  /** The items that could match, each once. The caller must not change the array. */
+  candidates(subject: unknown, limits: Limits): readonly T[] {
+    this.#unguarded ??= [...this.#covers.keys()].filter((item) => !this.#covers.get(item));
+    if (!this.#probes) return this.#unguarded;
+    const hits: Filed<T>[] = [];
     for (const { probe, byKey } of this.#probes.values()) {
-      const keys = probe.keys(subject, limits);
-      for (const key of keys.length > 1 ? new Set(keys) : keys)
-        for (const item of byKey.get(key) ?? []) guarded.add(item);
+      for (const key of probe.keys(subject, limits)) {
+        const filed = byKey.get(key);
+        if (filed) hits.push(filed);
+      }
     }
-    for (const item of guarded) found.push(item);
+    const isPlain = hits.length < 2 && !(hits[0] instanceof Set);
+    const guarded = isPlain
+      ? (hits as T[])
+      : new Set([...new Set(hits)].flatMap((filed) => (filed instanceof Set ? [...filed] : [filed])));
+    return [...this.#unguarded, ...guarded];
   }
 
   #cheapestCover(guard: Guard | undefined): Cover | undefined {
     if (!guard) return undefined;
     if ("probe" in guard) {
-      const byKey = this.#probes.get(guard.probe.id)?.byKey;
+      const byKey = this.#probes?.get(guard.probe.id)?.byKey;
+      const filed = byKey?.get(guard.key);
+      const others = filed instanceof Set ? filed.size : filed ? 1 : 0;
       // The fraction breaks ties in favour of a probe that already runs and already has many keys.
-      return { tests: [guard], crowding: (byKey?.get(guard.key)?.size ?? 0) + 1 / (2 + (byKey?.size ?? 0)) };
+      return { tests: [guard], crowding: others + 1 / (2 + (byKey?.size ?? 0)) };
     }
     const covers = ("all" in guard ? guard.all : guard.any).map((inner) => this.#cheapestCover(inner));
     const known = covers.filter((cover) => cover !== undefined);

@@ -23,18 +23,20 @@ const withoutRoute: FilterContext = {
   provide() {},
 };
 
+const unguarded = () => undefined;
+
 /** A test of an event's data or attributes. `Provides` is what its `where(fn, { as })` parts hand to the handler. */
 export class Filter<Provides = None> {
   /** Carries the type of the provided values. It is never set. */
   declare readonly "~provides"?: Provides;
   /** @internal */
   readonly refuse: Refuse;
-  /** @internal */
-  readonly guard: Guard | undefined;
+  /** @internal Made when an index asks, so that it is not kept afterwards. */
+  readonly guard: () => Guard | undefined;
   readonly #label: string;
 
   /** @internal */
-  constructor(label: string, refuse: Refuse, guard?: Guard) {
+  constructor(label: string, refuse: Refuse, guard: () => Guard | undefined = unguarded) {
     this.#label = label;
     this.refuse = refuse;
     this.guard = guard;

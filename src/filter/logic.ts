@@ -49,7 +49,7 @@ export function and<const Fs extends readonly FilterLike[]>(...filters: Fs): Fil
   return new Filter(
     all.join(" and ") || "anything",
     (data, context) => firstAnswer(all, (filter) => filter.refuse(data, context)),
-    { all: all.map((filter) => filter.guard) },
+    () => ({ all: all.map((filter) => filter.guard()) }),
   );
 }
 
@@ -65,7 +65,7 @@ export function or<const Fs extends readonly FilterLike[]>(...filters: Fs): Filt
       );
       return after(passed, (yes) => (yes ? undefined : label));
     },
-    { any: any.map((filter) => filter.guard) },
+    () => ({ any: any.map((filter) => filter.guard()) }),
   );
 }
 

@@ -22,8 +22,8 @@ export class Call implements FilterContext {
   emitted: Announcement[] | undefined;
   /** Whether a route without a handler has let the event through, which counts even if its data is `undefined`. */
   passedOn = false;
-  /** Whether it may emit. */
-  running = false;
+  /** Set while it runs, which is when it may emit. It is 0 if the router does not time its routes. */
+  #startedAt: number | undefined;
   #provided: Fields | undefined;
 
   constructor(dispatch: Dispatch, entry: Entry) {
@@ -54,16 +54,30 @@ export class Call implements FilterContext {
     );
   }
 
-  run(): unknown {
-    this.running = true;
+  /** Gives the route's result, or a promise of it. Whoever starts a call ends it. */
+  start(): unknown {
+    const { job, core } = this.dispatch;
+    const { spec, route, stats } = this.entry;
+    if (spec.once) route.remove();
+    job.event = this.message;
+    job.route = route.name;
+    stats.calls++;
+    this.#startedAt = core.timed ? performance.now() : 0;
     for (const list of this.entry.middleware) {
       if (list.length > 0) return runMiddleware(this.entry.middleware.flat(), this.event, () => this.#attempt());
     }
     return this.#handle();
   }
 
+  end(failed: boolean): void {
+    const { stats } = this.entry;
+    if (failed) stats.errors++;
+    if (this.#startedAt) stats.totalTime += performance.now() - this.#startedAt;
+    this.#startedAt = undefined;
+  }
+
   emit(announcement: Announcement): void {
-    if (!this.running) {
+    if (this.#startedAt === undefined) {
       throw new EventyardError(
         "EMIT_UNAVAILABLE",
         "emit() works only while its handler runs. Await the work that emits.",

@@ -3,7 +3,8 @@ import type { Message } from "../event.js";
 import { Scope } from "../inject/injector.js";
 import { pastLimit } from "../limits.js";
 import { log, logFailure } from "../log.js";
-import { after, isPromise, type Maybe } from "../maybe.js";
+import { isPromise, type Maybe } from "../maybe.js";
+import { appended, EMPTY } from "../values.js";
 import { Call } from "./call.js";
 import type { Core } from "./core.js";
 import type { Job } from "./job.js";
@@ -26,13 +27,15 @@ export class Dispatch {
   readonly core: Core;
   readonly message: Message;
   readonly job: Job;
-  readonly results: RouteResult[] = [];
+  results: readonly RouteResult[] = EMPTY;
   cancellable = false;
   blocking = true;
   cancelled = false;
   stopped = false;
   /** Whether the event may go unheard, as an emitted one may. */
   optional = false;
+  #calls: readonly Call[] = EMPTY;
+  #position = 0;
   #scope: Scope | undefined;
 
   constructor(core: Core, message: Message, job: Job) {
@@ -62,50 +65,14 @@ export class Dispatch {
     this.stopped ||= this.blocking;
   }
 
-  /** Resolves when the handlers and their emitted events have run. Their forwards are queued on the job. */
-  async run(): Promise<void> {
-    const { core, job, results } = this;
-    job.event = this.message;
-    job.route = undefined;
-    try {
-      // A route can be removed between its selection and its call. If all were, the event still needs a home.
-      while (results.length === 0 && !this.stopped) {
-        const selection = this.#select();
-        const calls = isPromise(selection) ? await selection : selection;
-        if (calls !== selection) job.checkTime();
-        if (calls.length === 0) break;
-
-        for (const call of calls) {
-          const { spec, route, stats, removed } = call.entry;
-          if (removed || this.stopped) continue;
-          if (results.length > 0) job.checkTime();
-          if (spec.once) route.remove();
-          job.event = this.message;
-          job.route = route.name;
-          stats.calls++;
-          const started = core.timed ? performance.now() : 0;
-          let value: unknown;
-          try {
-            value = call.run();
-            if (isPromise(value)) value = await value;
-          } catch (error) {
-            stats.errors++;
-            this.#capture(error);
-            continue;
-          } finally {
-            call.running = false;
-            if (core.timed) stats.totalTime += performance.now() - started;
-          }
-          results.push({ route: route.name, value, error: undefined });
-          if (spec.forward.length > 0 || call.emitted) await this.#followUp(call, value);
-        }
-      }
-    } catch (error) {
-      // The first error is the one to report, whatever disposal makes of it.
-      await this.#scope?.dispose(error).catch((second) => this.#log("dependency disposal failed", second));
-      throw error;
-    }
-    if (this.#scope) await this.#scope.dispose();
+  /**
+   * Done when the handlers and their emitted events have run. Their forwards are queued on the job.
+   * It gives a promise only if something had to be awaited: most of an event's cost would be promises otherwise.
+   */
+  run(): Maybe<void> {
+    this.job.event = this.message;
+    this.job.route = undefined;
+    return this.#proceed(this.#select, undefined);
   }
 
   /** Runs filters without routing the event, then releases any dependencies that they asked for. */
@@ -121,13 +88,94 @@ export class Dispatch {
     }
   }
 
-  #select(): Maybe<Call[]> {
+  /** Takes a step, and those that follow from it. If one throws, the event ends there. */
+  #proceed<T>(step: (this: Dispatch, input: T) => Maybe<void>, input: T): Maybe<void> {
+    try {
+      return step.call(this, input);
+    } catch (error) {
+      return this.#abandon(error);
+    }
+  }
+
+  /** Goes on with `next` when `pending` resolves, and with `failed` if it rejects. */
+  #wait<T>(
+    pending: PromiseLike<T>,
+    next: (value: T) => Maybe<void>,
+    failed: (error: unknown) => Maybe<void> = this.#abandon,
+  ): PromiseLike<void> {
+    return Promise.resolve(pending).then(
+      (value) => this.#proceed(next, value),
+      (error) => this.#proceed(failed, error),
+    );
+  }
+
+  /** The first error is the one to report, whatever disposal makes of it. */
+  async #abandon(error: unknown): Promise<void> {
+    await this.#scope?.dispose(error).catch((second) => this.#log("dependency disposal failed", second));
+    throw error;
+  }
+
+  #select(): Maybe<void> {
     const chosen = select(this, this.core.table.candidates(this.message));
-    return isPromise(chosen) ? after(chosen, (calls) => this.#decide(calls)) : this.#decide(chosen);
+    if (!isPromise(chosen)) return this.#begin(chosen);
+    return this.#wait(chosen, (calls) => {
+      this.job.checkTime();
+      return this.#begin(calls);
+    });
+  }
+
+  #begin(chosen: readonly Call[]): Maybe<void> {
+    this.#calls = this.#decide(chosen);
+    this.#position = 0;
+    return this.#callRest();
+  }
+
+  #callRest(): Maybe<void> {
+    const calls = this.#calls;
+    while (this.#position < calls.length && !this.stopped) {
+      const call = calls[this.#position++] as Call;
+      if (call.entry.removed) continue;
+      if (this.results.length > 0) this.job.checkTime();
+      let value: unknown;
+      try {
+        value = call.start();
+      } catch (error) {
+        this.#failed(call, error);
+        continue;
+      }
+      if (isPromise(value)) {
+        const failed = (error: unknown) => this.#failed(call, error) ?? this.#callRest();
+        return this.#wait(value, (result) => this.#succeeded(call, result) ?? this.#callRest(), failed);
+      }
+      const rest = this.#succeeded(call, value);
+      if (rest) return rest;
+    }
+    // A route can be removed between its selection and its call. If all were, the event still needs a home.
+    const isHomeless = calls.length > 0 && this.results.length === 0 && !this.stopped;
+    return isHomeless ? this.#select() : this.#scope?.dispose();
+  }
+
+  /** Gives a promise if there is something to follow up, and then goes on to the remaining routes itself. */
+  #succeeded(call: Call, value: unknown): PromiseLike<void> | undefined {
+    call.end(false);
+    this.#note({ route: call.entry.route.name, value, error: undefined });
+    if (call.entry.spec.forward.length === 0 && !call.emitted) return undefined;
+    return this.#wait(this.#followUp(call, value), this.#callRest);
+  }
+
+  #failed(call: Call, error: unknown): undefined {
+    call.end(true);
+    if (error instanceof PostponedError || !this.core.captures(error)) throw error;
+    this.#log("error captured", error);
+    this.#note({ route: call.entry.route.name, value: undefined, error });
+  }
+
+  #note(result: RouteResult): void {
+    this.results = appended(this.results, result);
   }
 
   /** Deals with a tie, and with no match at all. */
-  #decide(chosen: Call[]): Call[] {
+  #decide(chosen: readonly Call[]): readonly Call[] {
     const { core, message } = this;
     if (chosen.length > 0) {
       const tie = tieAmong(chosen, core.strategy);
@@ -140,12 +188,6 @@ export class Dispatch {
     if (fallback) return [new Call(this, fallback)];
     if (this.optional || core.ignoresUnmatched) return [];
     throw noRoute(message, core.table.entries.values());
-  }
-
-  #capture(error: unknown): void {
-    if (error instanceof PostponedError || !this.core.captures(error)) throw error;
-    this.#log("error captured", error);
-    this.results.push({ route: this.job.route as string, value: undefined, error });
   }
 
   #log(text: string, error: unknown): void {

@@ -3,12 +3,12 @@ import type { Event, EventDefinition } from "../event.js";
 import type { Filter } from "../filter/filter.js";
 import { type FilterLike, type ProvidedBy, toFilter } from "../filter/logic.js";
 import { type Dependencies, type None, type Resolved, someDependencies } from "../inject/dependency.js";
-import { aBoolean, aFunction, anything, aString, check, checkOptions, type Rule } from "../options.js";
+import { aBoolean, aFunction, anything, aString, checkOptions, type Rule } from "../options.js";
 import { aForwarder, type Forwarder } from "../outbox/contract.js";
 import { aSchema, type OutputOf, type Schema } from "../schema.js";
 import type { Params } from "../topic/params.js";
 import { captureNames, Topic } from "../topic/topic.js";
-import { type Fields, isPlainObject, quote } from "../values.js";
+import { EMPTY, type Fields, isPlainObject, quote } from "../values.js";
 import { isDefinition } from "./define-event.js";
 
 /** A plain function of an event and its dependencies, sync or async. What it returns is the route's result. */
@@ -89,6 +89,7 @@ type Step = (event: Event, deps: Fields) => unknown;
 /** A route's options, checked and compiled. */
 export interface RouteSpec {
   readonly topic: Topic;
+  readonly captures: readonly string[];
   readonly name: string | undefined;
   readonly rank: number;
   readonly once: boolean;
@@ -117,25 +118,28 @@ const RULES: Record<keyof RouteOptions, Rule> = {
 };
 
 export function compileRoute(first: unknown, handler: unknown): RouteSpec {
-  const isOptions = isPlainObject(first) && !(first instanceof Topic) && !isDefinition(first);
+  const isOptions =
+    typeof first === "object" && isPlainObject(first) && !(first instanceof Topic) && !isDefinition(first);
+  if (isOptions) checkOptions("A route", first, RULES);
   const options = (isOptions ? first : { topic: first ?? null }) as RouteOptions;
-  checkOptions("A route", options, RULES);
   const { topic: given = "**", filter, attributes } = options;
   const definition = isDefinition(given) ? given : undefined;
   const topic = Topic.parse(definition?.topic ?? (given as string));
-  const subject = `The route ${quote(options.name ?? String(topic))}`;
-  const forward = [options.forward ?? []].flat();
+  const forward = options.forward ? [options.forward].flat() : EMPTY;
+  const mistake = (problem: string) => invalidOption(`The route ${quote(options.name ?? String(topic))} ${problem}.`);
 
-  if (handler !== undefined) check(`${subject}: its handler`, handler, aFunction);
-  else if (forward.length === 0) throw invalidOption(`${subject} does nothing. Give it a handler or a forward option.`);
-  if (definition && options.schema) throw invalidOption(`${subject} has a schema from defineEvent. Remove the other.`);
-  for (const forwarder of forward) {
-    const missing = forwarder.captures.find((name) => !captureNames(topic).includes(name));
-    if (missing)
-      throw invalidOption(`${subject} must capture {${missing}}, which the topic of ${forwarder.name} uses.`);
+  if (typeof handler !== "function" && (handler !== undefined || forward.length === 0)) {
+    throw mistake("can do nothing. Give it a handler or a forward option");
+  }
+  if (definition && options.schema) throw mistake("has a schema from defineEvent. Remove the other");
+  const captures = captureNames(topic);
+  for (const { name, captures: needed } of forward) {
+    const missing = needed.find((capture) => !captures.includes(capture));
+    if (missing) throw mistake(`must capture {${missing}}, which the topic of ${name} uses`);
   }
   return {
     topic,
+    captures,
     name: options.name,
     rank: options.rank ?? 0,
     once: options.once ?? false,

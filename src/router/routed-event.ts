@@ -21,7 +21,8 @@ export class RoutedEvent implements Event {
   }
 
   get params(): Record<string, string> {
-    this.#params ??= this.#call.entry.spec.topic.match(this.topic) ?? {};
+    const { topic, captures } = this.#call.entry.spec;
+    this.#params ??= (captures.length > 0 && topic.match(this.topic)) || {};
     return this.#params;
   }
 

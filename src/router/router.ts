@@ -171,7 +171,7 @@ export class Router {
     if (event.checked) await event.checked;
 
     const dispatch = this.#prepare(event.topic, event.data, options);
-    const { job, results } = dispatch;
+    const { job } = dispatch;
     dispatch.cancellable = options.cancellable ?? false;
     dispatch.blocking = options.blocking ?? true;
     try {
@@ -182,6 +182,7 @@ export class Router {
     job.invocation.flush();
     await job.finish();
     if (job.failure) throw job.failure.error;
+    const results = [...dispatch.results];
     return { value: results[0]?.value, results, cancelled: dispatch.cancelled };
   }
 

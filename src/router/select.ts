@@ -1,6 +1,6 @@
 import { PermanentError } from "../errors.js";
 import { isPromise, type Maybe } from "../maybe.js";
-import { quote } from "../values.js";
+import { appended, EMPTY, quote } from "../values.js";
 import { Call } from "./call.js";
 import type { Dispatch } from "./dispatch.js";
 import type { Entry } from "./table.js";
@@ -12,7 +12,13 @@ import type { Entry } from "./table.js";
 export type Strategy = "all" | "first" | "best" | "single" | "strict";
 
 /** Tests the candidates in order, and no further than the strategy needs. */
-export function select(dispatch: Dispatch, candidates: readonly Entry[], chosen: Call[] = [], from = 0): Maybe<Call[]> {
+export function select(
+  dispatch: Dispatch,
+  candidates: readonly Entry[],
+  earlier: readonly Call[] = EMPTY,
+  from = 0,
+): Maybe<readonly Call[]> {
+  let chosen = earlier;
   const { strategy } = dispatch.core;
   for (let i = from; i < candidates.length; i++) {
     const entry = candidates[i] as Entry;
@@ -20,7 +26,7 @@ export function select(dispatch: Dispatch, candidates: readonly Entry[], chosen:
     if (top && strategy !== "all" && (strategy === "first" || entry.spec.rank < top.spec.rank)) break;
     const call = new Call(dispatch, entry);
     const refusal = call.refusal();
-    if (refusal === undefined) chosen.push(call);
+    if (refusal === undefined) chosen = appended(chosen, call);
     else if (isPromise(refusal)) {
       return refusal.then((late) =>
         select(dispatch, candidates, late === undefined ? [...chosen, call] : chosen, i + 1),

@@ -62,8 +62,11 @@ export class RouteTable {
       this.fallbacks.push(entry);
       this.fallbacks.sort((a, b) => a.middleware.length - b.middleware.length);
     } else {
-      const all = [guardAt("data", spec.filter?.guard), guardAt("attributes", spec.attributes?.guard)];
-      this.#filtersOf(spec).add(entry, { all });
+      const { filter, attributes } = spec;
+      const guard = (filter ?? attributes) && {
+        all: [guardAt("data", filter?.guard()), guardAt("attributes", attributes?.guard())],
+      };
+      this.#filtersOf(spec).add(entry, guard);
     }
     const { live = 0, issued = 0 } = this.#names.get(baseName(spec)) ?? {};
     this.#names.set(baseName(spec), { live: live + 1, issued: issued + 1 });
@@ -89,10 +92,13 @@ export class RouteTable {
   }
 
   /** The routes whose topics match and whose filters might, in order of precedence. */
-  candidates(message: Message): Entry[] {
-    const found: Entry[] = [];
-    for (const filters of this.#topics.match(message.topic)) filters.collect(message, this.#limits, found);
-    return found.length > 1 ? found.sort(byPrecedence) : found;
+  candidates(message: Message): readonly Entry[] {
+    const indexes = this.#topics.match(message.topic);
+    const found =
+      indexes.length === 1
+        ? (indexes[0] as FilterIndex<Entry>).candidates(message, this.#limits)
+        : indexes.flatMap((filters) => filters.candidates(message, this.#limits));
+    return found.length > 1 ? found.toSorted(byPrecedence) : found;
   }
 
   /** Every route but the fallbacks, in order of precedence. */

@@ -16,12 +16,15 @@ export type TopicPart = { readonly text: string } & (
 const REGEX = /\/(?:\\.|\[(?:\\.|[^\\\]])*\]|[^\\/[])+\/(?=\.|$)/sy;
 const CAPTURE = /\{([A-Za-z_$][\w$-]*)(\.\.\.)?\}(?=\.|$)/y;
 const SEGMENT = /(?:\\.?|[^\\.])*/sy;
+const PLAIN = /^(?:(?:[\w -]+|\*\*?)(?:\.(?!$)|$))+$/;
 const HINTS: Record<string, string> = {
   "{": "a capture is a whole segment, written {name} or {name...}",
   "(": "a choice is a whole segment, written (a|b)",
 };
 
 export function parsePattern(pattern: string): TopicPart[] {
+  // Most patterns are only names and stars, and every route's is parsed at each cold start.
+  if (PLAIN.test(pattern)) return pattern.split(".").map(plainPart);
   const parts: TopicPart[] = [];
   for (let at = 0; at <= pattern.length; ) {
     const start = at;
@@ -40,6 +43,10 @@ export function parsePattern(pattern: string): TopicPart[] {
   return parts;
 }
 
+function plainPart(text: string): TopicPart {
+  return text[0] === "*" ? { kind: text === "*" ? "one" : "many", text } : { kind: "literal", value: text, text };
+}
+
 type Refuse = (problem: string, offset?: number) => never;
 
 function readPart(pattern: string, at: number, refuse: Refuse): TopicPart {
@@ -53,8 +60,7 @@ function readPart(pattern: string, at: number, refuse: Refuse): TopicPart {
   if (regex) return { kind: "regex", regex: compile(regex[0].slice(1, -1), refuse), text: regex[0] };
 
   const text = read(SEGMENT)?.[0] || refuse("a segment is empty; remove the dot, or write \\. for a dot in a name");
-  if (text === "*") return { kind: "one", text };
-  if (text === "**") return { kind: "many", text };
+  if (text === "*" || text === "**") return plainPart(text);
   if (/^\/[[^]/.test(text)) refuse("a regular expression must end with / at the end of its segment");
   if (text[0] === "(" && text.endsWith(")")) {
     const options = splitAt("|", text.slice(1, -1), (problem, offset = 0) => refuse(problem, offset + 1));

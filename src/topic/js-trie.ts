@@ -16,7 +16,7 @@ export class JsTrie implements Trie {
   #root = newNode(false);
   #stamp = 0;
 
-  insert(path: readonly Edge[], unused: number): number {
+  swap(path: readonly Edge[], slot: number): number {
     let node = this.#root;
     for (const edge of path) {
       node.children ??= new Map();
@@ -24,8 +24,9 @@ export class JsTrie implements Trie {
       node.children.set(edge, child);
       node = child;
     }
-    node.slot ||= unused;
-    return node.slot;
+    const old = node.slot;
+    node.slot = slot;
+    return old;
   }
 
   match(topic: string): number {

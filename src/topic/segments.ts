@@ -17,5 +17,6 @@ export function splitTopic(topic: string): string[] {
 
 /** A name from a payload as one segment of a concrete topic. */
 export function segment(name: unknown): string {
-  return typeof name === "string" && name !== "" ? name.replace(/[.\\]/g, "\\$&") : "unknown";
+  if (typeof name !== "string" || name === "") return "unknown";
+  return /[.\\]/.test(name) ? name.replace(/[.\\]/g, "\\$&") : name;
 }

@@ -14,13 +14,10 @@ export interface TopicIndexOptions {
   limits?: Partial<Pick<Limits, "topicBytes" | "topicSegments">>;
 }
 
-/** One pattern and value, in the list of a slot. A pattern with choices has an entry in several slots. */
-interface Entry<T> {
-  /** A Topic where the trie's answer must be confirmed; otherwise just the text, which is far smaller. */
-  readonly pattern: string | Topic;
-  readonly value: T;
-  readonly order: number;
-  next: Entry<T> | undefined;
+/** A pattern that the trie alone cannot answer for: it has several paths, or its hits must be confirmed. */
+interface Irregular {
+  readonly topic: Topic;
+  readonly decisive: boolean;
 }
 
 /** Choices multiply a pattern's paths. Past this many, further choices are confirmed like globs. */
@@ -41,8 +38,12 @@ export class TopicIndex<T> {
   readonly #limits: Limits;
   /** A topic up to this length is within both limits, whatever it holds. */
   readonly #safeLength: number;
-  #slots: (Entry<T> | undefined)[] = [undefined];
-  #added = 0;
+  // Each path of each pattern is a link, numbered from 1 in the order added. A trie slot is the latest link that ends
+  // there, and `#earlier` chains to the rest. Arrays by link, not objects, keep a large index small and in the cache.
+  #values: (T | undefined)[] = [undefined];
+  #earlier = [0];
+  #patterns: (string | undefined)[] = [undefined];
+  readonly #irregular = new Map<number, Irregular>();
   #removed = 0;
 
   constructor(options: TopicIndexOptions = {}) {
@@ -57,32 +58,38 @@ export class TopicIndex<T> {
   add(pattern: string | Topic, value: T): void {
     const topic = Topic.parse(pattern);
     const { paths, decisive } = this.#pathsOf(topic);
-    const order = this.#added++;
+    const irregular = decisive && paths.length === 1 ? undefined : { topic, decisive };
     for (const path of paths) {
-      const slot = this.#slotAt(path);
-      this.#slots[slot] = { pattern: decisive ? String(pattern) : topic, value, order, next: this.#slots[slot] };
+      const link = this.#values.length;
+      this.#earlier.push(this.#trie.swap(path, link));
+      this.#values.push(value);
+      this.#patterns.push(String(pattern));
+      if (irregular) this.#irregular.set(link, irregular);
     }
   }
 
   /** Removes a pair, and says whether it was there. */
   remove(pattern: string | Topic, value: T): boolean {
     const topic = Topic.parse(pattern);
+    const earlier = this.#earlier;
     let found = false;
     for (const path of this.#pathsOf(topic).paths) {
-      const slot = this.#slotAt(path);
-      let previous: Entry<T> | undefined;
-      let entry = this.#slots[slot];
-      while (entry && !(Object.is(entry.value, value) && topic.equals(entry.pattern))) {
-        previous = entry;
-        entry = entry.next;
+      // Link 0 stands in for the slot, so that the head of the chain is unlinked like any other.
+      earlier[0] = this.#trie.swap(path, 0);
+      let [later, link] = [0, earlier[0]];
+      while (link && !(Object.is(this.#values[link], value) && topic.equals(this.#patterns[link] as string))) {
+        [later, link] = [link, earlier[link] as number];
       }
-      if (!entry) break;
-      found = true;
-      if (previous) previous.next = entry.next;
-      else this.#slots[slot] = entry.next;
+      if (link) {
+        found = true;
+        earlier[later] = earlier[link] as number;
+        this.#values[link] = this.#patterns[link] = undefined;
+        this.#irregular.delete(link);
+      }
+      this.#trie.swap(path, earlier[0]);
+      this.#removed++; // a miss counts too, because looking may have added a path
     }
-    // A miss counts too, because looking for its slot may have added a path.
-    if (++this.#removed > 64 + this.#added / 2) this.#compact();
+    if (this.#removed > 64 + this.#values.length / 2) this.#compact();
     return found;
   }
 
@@ -91,13 +98,30 @@ export class TopicIndex<T> {
     const text = typeof topic === "string" ? topic : String(topic);
     if (text.length > this.#safeLength) this.#checkLength(text);
     const count = this.#trie.match(text);
-    const found: Entry<T>[] = [];
+    if (count === 0) return [];
+    const { hits } = this.#trie;
+    const first = hits[0] as number;
+    if (count === 1 && this.#earlier[first] === 0 && this.#irregular.size === 0) return [this.#values[first] as T];
+
+    let links: number[] = [];
     for (let hit = 0; hit < count; hit++) {
-      for (let entry = this.#slots[this.#trie.hits[hit] as number]; entry; entry = entry.next) {
-        if (typeof entry.pattern === "string" || entry.pattern.match(text)) found.push(entry);
-      }
+      for (let link = hits[hit] as number; link; link = this.#earlier[link] as number) links.push(link);
     }
-    return inOrder(found).map((entry) => entry.value);
+    sortNumbers(links);
+    if (this.#irregular.size > 0)
+      links = links.filter((link, i) => this.#isNew(link, links[i - 1]) && this.#confirms(link, text));
+    return links.map((link) => this.#values[link] as T);
+  }
+
+  /** The links of one `add` have consecutive numbers, and count once. */
+  #isNew(link: number, previous = 0): boolean {
+    const irregular = this.#irregular.get(link);
+    return !irregular || irregular !== this.#irregular.get(previous);
+  }
+
+  #confirms(link: number, topic: string): boolean {
+    const irregular = this.#irregular.get(link);
+    return !irregular || irregular.decisive || irregular.topic.match(topic) !== null;
   }
 
   #checkLength(topic: string): void {
@@ -108,19 +132,15 @@ export class TopicIndex<T> {
     }
   }
 
-  #slotAt(path: readonly Edge[]): number {
-    const slot = this.#trie.insert(path, this.#slots.length);
-    if (slot === this.#slots.length) this.#slots.push(undefined);
-    return slot;
-  }
-
   /** A pattern as paths through the trie, and whether reaching the end of one proves a match. */
   #pathsOf(topic: Topic): { paths: Edge[][]; decisive: boolean } {
-    if (String(topic).length > this.#limits.topicBytes) {
+    const text = String(topic);
+    if (text.length > this.#safeLength && Buffer.byteLength(text) > this.#limits.topicBytes) {
       throw pastLimit(this.#limits, "topicBytes", "The pattern is too long");
     }
     let paths: Edge[][] = [[]];
-    let decisive = true;
+    // UTF-8 spells every lone surrogate as U+FFFD, so the bytes alone cannot tell them apart.
+    let decisive = !/[\ud800-\udfff\ufffd]/u.test(text);
     for (const part of topic.parts) {
       if (part.kind === "choice" && (paths.length === 1 || paths.length * part.options.length <= MAX_PATHS)) {
         paths = paths.flatMap((path) => Array.from(new Set(part.options), (option) => [...path, option]));
@@ -137,27 +157,31 @@ export class TopicIndex<T> {
 
   /** The trie only grows, so it is rebuilt from the live entries once removals have left it half empty. */
   #compact(): void {
-    const live: Entry<T>[] = [];
-    for (let entry of this.#slots) for (; entry; entry = entry.next) live.push(entry);
+    const values = this.#values;
+    const live = this.#patterns.map((pattern, link) => (this.#isNew(link, link - 1) ? pattern : undefined));
     this.#trie.clear();
-    this.#slots = [undefined];
-    this.#added = 0;
-    this.#removed = 0;
-    for (const { pattern, value } of inOrder(live)) this.add(pattern, value);
+    this.#irregular.clear();
+    [this.#values, this.#earlier, this.#patterns, this.#removed] = [[undefined], [0], [undefined], 0];
+    for (const [link, pattern] of live.entries()) if (pattern !== undefined) this.add(pattern, values[link] as T);
   }
 }
 
-function createTrie(backend: TopicIndexOptions["backend"], units: number): Trie {
+function createTrie(backend: TopicIndexOptions["backend"], bytes: number): Trie {
   try {
-    if (backend !== "js") return new WasmTrie(units);
+    if (backend !== "js") return new WasmTrie(bytes);
   } catch (error) {
     if (backend) throw error;
   }
   return new JsTrie();
 }
 
-/** Sorts entries as they were added, keeping one of those that came from the same `add`. */
-function inOrder<T>(entries: Entry<T>[]): Entry<T>[] {
-  if (entries.length < 2) return entries;
-  return entries.sort((a, b) => a.order - b.order).filter((entry, i) => entry.order !== entries[i - 1]?.order);
+/** Most lists here have two or three numbers, for which `sort` and its callback cost more than the match itself. */
+function sortNumbers(list: number[]): void {
+  if (list.length > 16) list.sort((a, b) => a - b);
+  for (let i = 1; i < list.length; i++) {
+    const number = list[i] as number;
+    let at = i;
+    for (; at > 0 && (list[at - 1] as number) > number; at--) list[at] = list[at - 1] as number;
+    list[at] = number;
+  }
 }

@@ -1,5 +1,5 @@
 import { EventyardError } from "../errors.js";
-import { quote } from "../values.js";
+import { EMPTY, quote } from "../values.js";
 import { align, literal, nameOf, parsePattern, type TopicPart } from "./grammar.js";
 import type { Params } from "./params.js";
 import { splitTopic } from "./segments.js";
@@ -17,10 +17,11 @@ export class Topic<Pattern extends string = string> {
   readonly isExact: boolean;
   readonly #text: string;
 
-  private constructor(parts: readonly TopicPart[]) {
-    this.parts = Object.freeze(parts.map((part) => Object.freeze(part)));
-    this.isExact = parts.every((part) => part.kind === "literal");
-    this.#text = parts.map((part) => part.text).join(".");
+  private constructor(parts: readonly TopicPart[], text = parts.map((part) => part.text).join(".")) {
+    this.parts = Object.freeze(parts);
+    this.isExact = true;
+    this.#text = text;
+    for (const part of parts) this.isExact = Object.freeze(part).kind === "literal" && this.isExact;
     Object.freeze(this);
   }
 
@@ -28,7 +29,7 @@ export class Topic<Pattern extends string = string> {
   static parse<const Pattern extends string>(text: Pattern | Topic<Pattern>): Topic<Pattern> {
     if (text instanceof Topic) return text;
     if (typeof text !== "string") throw invalid('A topic must be a string, such as "orders.*".');
-    return new Topic(parsePattern(text));
+    return new Topic(parsePattern(text), text);
   }
 
   /** An exact topic with one segment per name, whatever characters the names hold. */
@@ -91,6 +92,6 @@ function invalid(message: string): EventyardError {
 }
 
 /** The names that a pattern captures. */
-export function captureNames(topic: Topic): string[] {
-  return topic.parts.flatMap((part) => nameOf(part) ?? []);
+export function captureNames(topic: Topic): readonly string[] {
+  return !String(topic).includes("{") ? EMPTY : topic.parts.flatMap((part) => nameOf(part) ?? []);
 }

@@ -5,8 +5,8 @@ export type Edge = string | typeof ONE | typeof MANY;
 
 /** What a back end of TopicIndex does: it maps paths of edges to slots, and topics to the slots that they reach. */
 export interface Trie {
-  /** The slot at the end of `path`, which never has two MANY in a row. A new path takes `unused`, which is above 0. */
-  insert(path: readonly Edge[], unused: number): number;
+  /** Sets the slot at the end of `path`, which never has two MANY in a row, and returns the old one. 0 is no slot. */
+  swap(path: readonly Edge[], slot: number): number;
   /** Returns how many slots the topic reaches. They are at the start of `hits` until the next call. */
   match(topic: string): number;
   readonly hits: ArrayLike<number>;

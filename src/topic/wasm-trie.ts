@@ -4,63 +4,58 @@ import { matcherBase64 } from "./wasm-binary.js";
 /** The exports of core-wasm/matcher.ts, which describes them. */
 interface Matcher {
   memory: WebAssembly.Memory;
-  reset(units: number): number;
-  labelAddress(): number;
+  reset(bytes: number): number;
   hitsAddress(): number;
-  child(parent: number, units: number): number;
-  slot(node: number, unused: number): number;
-  match(units: number): number;
+  child(parent: number, length: number): number;
+  swap(node: number, slot: number): number;
+  match(length: number): number;
 }
 
 let compiled: WebAssembly.Module | undefined;
 
-/** Carries text into the WASM matcher. No topic or literal may be longer than `units`. */
+/** Carries text into the WASM matcher. No topic or literal may be longer than `bytes` in UTF-8. */
 export class WasmTrie implements Trie {
   hits = new Int32Array(0);
-  #text = new Uint16Array(0);
+  #text = new Uint8Array(0);
   #root = 0;
+  readonly #encoder = new TextEncoder();
   readonly #matcher: Matcher;
-  readonly #units: number;
+  readonly #bytes: number;
 
-  constructor(units: number) {
+  constructor(bytes: number) {
     compiled ??= new WebAssembly.Module(Buffer.from(matcherBase64, "base64"));
-    this.#matcher = new WebAssembly.Instance(compiled).exports as unknown as Matcher;
-    this.#units = units;
+    // Copied, because an instance's own exports object is slow to read from.
+    this.#matcher = { ...new WebAssembly.Instance(compiled).exports } as unknown as Matcher;
+    this.#bytes = bytes;
     this.clear();
   }
 
-  insert(path: readonly Edge[], unused: number): number {
-    const matcher = this.#matcher;
+  swap(path: readonly Edge[], slot: number): number {
     let node = this.#root;
     for (const edge of path) {
-      if (typeof edge === "string") this.#write(edge, matcher.labelAddress() / 2);
-      node = matcher.child(node, typeof edge === "string" ? edge.length : edge);
-      this.#followMemory();
+      node = this.#matcher.child(node, typeof edge === "string" ? this.#write(edge) : edge);
+      if (this.#text.length === 0) this.#followMemory(); // growth has detached the buffer
     }
-    return matcher.slot(node, unused);
+    if (this.hits.byteOffset !== this.#matcher.hitsAddress()) this.#followMemory();
+    return this.#matcher.swap(node, slot);
   }
 
   match(topic: string): number {
-    this.#write(topic, 0);
-    return this.#matcher.match(topic.length);
+    return this.#matcher.match(this.#write(topic));
   }
 
   clear(): void {
-    this.#root = this.#matcher.reset(this.#units);
+    this.#root = this.#matcher.reset(this.#bytes);
     this.#followMemory();
   }
 
-  #write(text: string, at: number): void {
-    const memory = this.#text;
-    for (let i = 0; i < text.length; i++) memory[at + i] = text.charCodeAt(i);
+  #write(text: string): number {
+    return this.#encoder.encodeInto(text, this.#text).written;
   }
 
-  /** Growth moves the hits and may detach the buffer, which leaves a view with an offset of 0. */
   #followMemory(): void {
-    const address = this.#matcher.hitsAddress();
-    if (this.hits.byteOffset === address) return;
     const { buffer } = this.#matcher.memory;
-    this.#text = new Uint16Array(buffer);
-    this.hits = new Int32Array(buffer, address);
+    this.#text = new Uint8Array(buffer, 0, this.#bytes);
+    this.hits = new Int32Array(buffer, this.#matcher.hitsAddress());
   }
 }

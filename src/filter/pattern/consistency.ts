@@ -6,16 +6,18 @@
 
 import type { Limits } from "../../limits.js";
 import type { Fields } from "../../values.js";
-import { checkDepth, type FieldPath, isContainer, someLeaf } from "./walk.js";
+import { checkDepth, type FieldPath, isContainer, type LeafPredicate, someLeaf } from "./walk.js";
 
 /** A leaf that passes `test` is wanted at `path`; with no `test`, no leaf may be there. */
 export interface Want {
   readonly path: FieldPath;
-  readonly test: ((leaf: unknown) => boolean) | undefined;
+  readonly test: LeafPredicate | undefined;
 }
 
+const ANY_LEAF: LeafPredicate = { accepts: () => true };
+
 export function holdsAlone(value: unknown, { path, test }: Want, limits: Limits, depth = 0): boolean {
-  return test ? someLeaf(value, path, test, limits, depth) : !someLeaf(value, path, () => true, limits, depth);
+  return test ? someLeaf(value, path, test, limits, depth) : !someLeaf(value, path, ANY_LEAF, limits, depth);
 }
 
 export function holdTogether(value: unknown, wants: readonly Want[], limits: Limits, depth = 0): boolean {

@@ -2,29 +2,36 @@ import { matchesGlob } from "../../glob.js";
 import { isObject } from "../../values.js";
 import { addressBits } from "./address.js";
 
-/** A test of one leaf value. With `index`, every value that passes has `index.of(value) === index.key`. */
-export interface LeafTest {
-  test(value: unknown): boolean;
-  index?: { id: string; of(value: unknown): unknown; key: unknown };
+/** A way to derive a key from a leaf value. Two with the same id derive the same. */
+export interface Derivation {
+  readonly id: string;
+  of(value: unknown): unknown;
 }
+
+/** A leaf passes if `by` derives `key` from it, which an index can look up, and if it then passes `confirm`. */
+export interface LeafTest {
+  readonly by: Derivation | undefined;
+  readonly key: unknown;
+  readonly confirm: ((value: unknown) => boolean) | undefined;
+}
+
+export function passes({ by, key, confirm }: LeafTest, value: unknown): boolean {
+  return (!by || by.of(value) === key) && (!confirm || confirm(value));
+}
+
+export const unindexed = (confirm: LeafTest["confirm"]): LeafTest => ({ by: undefined, key: undefined, confirm });
 
 export type Refuse = (problem: string) => never;
 type Operator = (operand: unknown, refuse: Refuse) => LeafTest;
 
-const onText = (test: (text: string) => boolean): LeafTest => ({
-  test: (value) => typeof value === "string" && test(value),
-});
-
-/** Passes the values from which `of` derives `key`. */
-function derived(id: string, of: (value: unknown) => unknown, key: unknown): LeafTest {
-  return { test: (value) => of(value) === key, index: { id, of, key } };
-}
+const onText = (test: (text: string) => boolean) => unindexed((value) => typeof value === "string" && test(value));
 
 function fromText(id: string, of: (text: string) => unknown, key: unknown): LeafTest {
-  return derived(id, (value) => (typeof value === "string" ? of(value) : undefined), key);
+  return { by: { id, of: (value) => (typeof value === "string" ? of(value) : undefined) }, key, confirm: undefined };
 }
 
-const exactly = (wanted: unknown) => derived("value", (value) => value, wanted);
+const ITSELF: Derivation = { id: "value", of: (value) => value };
+const exactly = (key: unknown): LeafTest => ({ by: ITSELF, key, confirm: undefined });
 const startsWith = (head: string) => fromText(`head${head.length}`, (text) => text.slice(0, head.length), head);
 const endsWith = (tail: string) =>
   fromText(`tail${tail.length}`, (text) => text.slice(Math.max(0, text.length - tail.length)), tail);
@@ -70,8 +77,8 @@ const wildcard: Operator = (operand, refuse) => {
   }
   const [head = "", tail = ""] = [pieces[0], pieces.at(-1)];
   if (pieces.length === 1) return exactly(head);
-  const { index } = head.length >= tail.length ? startsWith(head) : endsWith(tail);
-  return { ...onText((value) => matchesGlob(pieces, value)), index };
+  const { by, key } = head.length >= tail.length ? startsWith(head) : endsWith(tail);
+  return { by, key, confirm: (value) => matchesGlob(pieces, value as string) };
 };
 
 const anythingBut: Operator = (operand, refuse) => {
@@ -88,7 +95,7 @@ const anythingBut: Operator = (operand, refuse) => {
   } else {
     return refuse("combines only with prefix, suffix, equals-ignore-case and wildcard");
   }
-  return { test: (value) => !excluded.some((each) => each.test(value)) };
+  return unindexed((value) => !excluded.some((each) => passes(each, value)));
 };
 
 const numeric: Operator = (operand, refuse) => {
@@ -103,10 +110,9 @@ const numeric: Operator = (operand, refuse) => {
   if (sign === "=") return exactly(bound);
   const holds = (value: number, by: string, than: number) =>
     value === than ? by.endsWith("=") : by[0] === ">" ? value > than : value < than;
-  return {
-    test: (value) =>
-      typeof value === "number" && holds(value, sign, bound) && (single || holds(value, upperSign, upper)),
-  };
+  return unindexed(
+    (value) => typeof value === "number" && holds(value, sign, bound) && (single || holds(value, upperSign, upper)),
+  );
 };
 
 const cidr: Operator = (operand, refuse) => {

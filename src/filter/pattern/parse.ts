@@ -1,14 +1,21 @@
 import { type Fields, isPlainObject } from "../../values.js";
 import { invalidFilter } from "../filter.js";
-import { type LeafTest, OPERATORS, plainValue, type Refuse, soleEntry } from "./operators.js";
+import { interner } from "./interned.js";
+import { type LeafTest, OPERATORS, passes, plainValue, type Refuse, soleEntry, unindexed } from "./operators.js";
 import { type FieldPath, fieldPath } from "./walk.js";
 
 /** What a pattern asks of one field: a value that passes one of `tests`, or, with `orAbsent`, no value at all. */
-export interface Condition {
-  readonly path: FieldPath;
-  readonly tests: readonly LeafTest[];
-  readonly orAbsent: boolean;
-  readonly label: string;
+export class Condition {
+  constructor(
+    readonly path: FieldPath,
+    readonly tests: readonly LeafTest[],
+    readonly orAbsent: boolean,
+    readonly label: string,
+  ) {}
+
+  accepts(leaf: unknown): boolean {
+    return this.tests.some((test) => passes(test, leaf));
+  }
 }
 
 /** EventBridge refuses a pattern whose `$or`s multiply out to more than this. */
@@ -22,6 +29,8 @@ export function parseBranches(pattern: unknown): Condition[][] {
     [...branch.values()].sort((a, b) => (a.path.name < b.path.name ? -1 : 1)),
   );
 }
+
+const shared = /* @__PURE__ */ interner<Condition>();
 
 type Branch = Map<string, Condition>;
 
@@ -73,7 +82,7 @@ function parseCondition(keys: readonly string[], matchers: unknown): Condition {
   let orAbsent = false;
   for (const matcher of matchers) {
     if (!isPlainObject(matcher)) {
-      const isLeaf = matcher === null || ["string", "number", "boolean"].includes(typeof matcher);
+      const isLeaf = matcher === null || Number.isFinite(matcher) || ["string", "boolean"].includes(typeof matcher);
       tests.push(isLeaf ? plainValue(matcher) : refuse("may list only strings, numbers, booleans, null and operators"));
       continue;
     }
@@ -82,9 +91,10 @@ function parseCondition(keys: readonly string[], matchers: unknown): Condition {
     if (operator) tests.push(operator(operand, refuseAt(keys, name)));
     else if (name !== "exists")
       refuse(`has no operator "${name}". There are: exists, ${Object.keys(OPERATORS).join(", ")}`);
-    else if (operand === true) tests.push({ test: () => true });
+    else if (operand === true) tests.push(unindexed(undefined));
     else orAbsent = operand === false || refuseAt(keys, name)("takes true or false");
   }
   const path = fieldPath(keys.join("."));
-  return { path, tests, orAbsent, label: `${path.name} matches ${JSON.stringify(matchers)}` };
+  const label = `${path.name} matches ${JSON.stringify(matchers)}`;
+  return shared(label, () => new Condition(path, [...tests], orAbsent, label));
 }

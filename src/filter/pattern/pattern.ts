@@ -13,71 +13,70 @@ import { someLeaf } from "./walk.js";
  */
 export function pattern(eventPattern: Readonly<Record<string, unknown>>): Filter {
   const branches = parseBranches(eventPattern);
-  const tests = branches.map(branchTest);
+  const [only] = branches;
   return new Filter(
     `pattern(${JSON.stringify(eventPattern)})`,
-    (data, { limits }) => {
-      let refusals = "";
-      for (const test of tests) {
-        const refusal = test(data, limits);
-        if (refusal === undefined) return undefined;
-        if (refusals.length < 500 && refusal !== refusals) refusals += refusals ? `, or ${refusal}` : refusal;
-      }
-      return refusals;
-    },
-    { any: branches.map((branch) => ({ all: branch.map(guardOf) })) },
+    only && branches.length === 1
+      ? (data, { limits }) => refusalOf(only, data, limits)
+      : (data, { limits }) => refusalOfAll(branches, data, limits),
+    () => ({ any: branches.map((branch) => ({ all: branch.map(guardOf) })) }),
   );
 }
 
-/** The ways in which a condition can be met: by a value, by absence, or by either. */
-function waysOf({ path, tests, orAbsent }: Condition): Want[] {
-  const present = { path, test: (leaf: unknown) => tests.some(({ test }) => test(leaf)) };
-  return [...(tests.length > 0 ? [present] : []), ...(orAbsent ? [{ path, test: undefined }] : [])];
+function refusalOfAll(branches: readonly Condition[][], data: unknown, limits: Limits): string | undefined {
+  let refusals = "";
+  for (const branch of branches) {
+    const refusal = refusalOf(branch, data, limits);
+    if (refusal === undefined) return undefined;
+    if (refusals.length < 500 && refusal !== refusals) refusals += refusals ? `, or ${refusal}` : refusal;
+  }
+  return refusals;
 }
 
-function branchTest(branch: readonly Condition[]): (data: unknown, limits: Limits) => string | undefined {
-  const fields = branch.map((condition) => ({ ...condition, ways: waysOf(condition) }));
-  const heads = branch.map(({ path }) => path.steps[0]?.key);
-  const sharesHead = new Set(heads).size < heads.length;
+function refusalOf(branch: readonly Condition[], data: unknown, limits: Limits): string | undefined {
+  let unmet: string | undefined;
+  for (const condition of branch) {
+    const { path, orAbsent } = condition;
+    if (someLeaf(data, path, condition, limits)) continue;
+    if (!orAbsent) return condition.label;
+    // It may still be absent from the element that another field chooses.
+    if (!holdsAlone(data, { path, test: undefined }, limits)) unmet ??= condition.label;
+  }
+  if (!mayShareArray(branch, data)) return unmet;
+  if (holdInOneElement(branch, data, limits, [])) return undefined;
+  return unmet ?? `${branch.map(({ path }) => path.name).join(", ")} match in the same array element`;
+}
 
-  const together = (data: unknown, limits: Limits, chosen: Want[]): boolean => {
-    const ways = fields[chosen.length]?.ways;
-    if (!ways) return holdTogether(data, chosen, limits);
-    const open = ways.length > 1 ? ways.filter((way) => !way.test || holdsAlone(data, way, limits)) : ways;
-    // A field that is missing everywhere has one way left, and one that is present outside any array fails here.
-    return open.some((way) => {
-      const next = [...chosen, way];
-      return (open.length < 2 || holdTogether(data, next, limits)) && together(data, limits, next);
-    });
-  };
+/** Fields can lie under one array only if their names start alike, or the data itself is an array. */
+function mayShareArray(branch: readonly Condition[], data: unknown): boolean {
+  const headOf = ({ path }: Condition) => path.steps[0]?.key;
+  return Array.isArray(data) || branch.some((a, i) => branch.some((b, j) => j < i && headOf(a) === headOf(b)));
+}
 
-  return (data, limits) => {
-    let unmet: string | undefined;
-    for (const { ways, orAbsent, label } of fields) {
-      if (ways.some((way) => holdsAlone(data, way, limits))) continue;
-      if (!orAbsent) return label;
-      unmet ??= label; // it may still be absent from the element that another field chooses
-    }
-    if (!sharesHead && !Array.isArray(data)) return unmet;
-    if (together(data, limits, [])) return undefined;
-    return unmet ?? `${branch.map(({ path }) => path.name).join(", ")} match in the same array element`;
-  };
+/** A condition that takes both a value and absence offers a choice, and each way is tried. */
+function holdInOneElement(branch: readonly Condition[], data: unknown, limits: Limits, chosen: Want[]): boolean {
+  const condition = branch[chosen.length];
+  if (!condition) return holdTogether(data, chosen, limits);
+  const { path, orAbsent } = condition;
+  const ways: Want[] = !orAbsent || someLeaf(data, path, condition, limits) ? [{ path, test: condition }] : [];
+  if (orAbsent) ways.push({ path, test: undefined });
+  return ways.some((way) => {
+    const next = [...chosen, way];
+    return (ways.length < 2 || holdTogether(data, next, limits)) && holdInOneElement(branch, data, limits, next);
+  });
 }
 
 function guardOf({ path, tests, orAbsent }: Condition): Guard | undefined {
   if (orAbsent) return undefined;
-  const any = tests.map(({ index }): Guard | undefined => {
-    if (!index) return undefined;
+  const any = tests.map(({ by, key }): Guard | undefined => {
+    if (!by) return undefined;
     const keys = (data: unknown, limits: Limits) => {
       const found: unknown[] = [];
-      const note = (leaf: unknown) => {
-        found.push(index.of(leaf));
-        return false;
-      };
-      someLeaf(data, path, note, limits);
+      // No leaf is accepted, so that all are seen.
+      someLeaf(data, path, { accepts: (leaf) => found.push(by.of(leaf)) < 0 }, limits);
       return found;
     };
-    return { probe: { id: `${index.id} ${path.name}`, keys }, key: index.key };
+    return { probe: { id: `${by.id} ${path.name}`, keys }, key };
   });
   return { any };
 }

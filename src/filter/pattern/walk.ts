@@ -1,5 +1,6 @@
 import { type Limits, pastLimit } from "../../limits.js";
 import type { Fields } from "../../values.js";
+import { interner } from "./interned.js";
 
 /**
  * What is left of a dotted field name. Dots separate in events too, so `a.b` is found under the key `a` and
@@ -10,7 +11,13 @@ export interface FieldPath {
   readonly steps: readonly { readonly key: string; readonly rest: FieldPath }[];
 }
 
+const shared = /* @__PURE__ */ interner<FieldPath>();
+
 export function fieldPath(name: string): FieldPath {
+  return shared(name, () => splitPath(name));
+}
+
+function splitPath(name: string): FieldPath {
   const keys = name.split(".");
   const rests: FieldPath[] = [];
   for (let from = keys.length; from >= 0; from--) {
@@ -31,15 +38,14 @@ export function checkDepth(depth: number, limits: Limits): void {
   if (depth > limits.filterDepth) throw pastLimit(limits, "filterDepth", "The data is nested too deeply to filter");
 }
 
+/** An object and not a function, so that a condition can be its own test, with no closure to fetch. */
+export interface LeafPredicate {
+  accepts(leaf: unknown): boolean;
+}
+
 /** Whether some leaf at `path` passes `test`. Arrays are looked through, at any level. */
-export function someLeaf(
-  value: unknown,
-  path: FieldPath,
-  test: (leaf: unknown) => boolean,
-  limits: Limits,
-  depth = 0,
-): boolean {
-  if (!isContainer(value)) return path.steps.length === 0 && value !== undefined && test(value);
+export function someLeaf(value: unknown, path: FieldPath, test: LeafPredicate, limits: Limits, depth = 0): boolean {
+  if (!isContainer(value)) return path.steps.length === 0 && value !== undefined && test.accepts(value);
   checkDepth(depth + 1, limits);
   if (Array.isArray(value)) return value.some((element) => someLeaf(element, path, test, limits, depth + 1));
   for (const { key, rest } of path.steps) {
