@@ -13,18 +13,20 @@ import { interleave, row, sameAnswers } from "./measure.js";
 const bundleOf = (app) => resolve(`build/bench/${app}.mjs`);
 
 export default async function* () {
-  await build({
-    entryPoints: ["eventyard", "eventyard-forwarding", "middy", "powertools-parser"].map(
-      (app) => `bench/apps/${app}.js`,
-    ),
-    outdir: "build/bench",
-    outExtension: { ".js": ".mjs" },
-    bundle: true,
-    minify: true,
-    platform: "node",
-    format: "esm",
-    mainFields: ["module", "main"],
-  });
+  // Each is bundled alone, and split as `eventyard build` splits, which matters only where something is imported lazily.
+  for (const [name, app, splitting] of [
+    ...["eventyard", "eventyard-forwarding", "middy", "powertools-parser"].map((each) => [each, each, true]),
+    ["unsplit", "eventyard-forwarding", false],
+  ]) {
+    const shape = { bundle: true, minify: true, platform: "node", format: "esm", mainFields: ["module", "main"] };
+    await build({
+      entryPoints: { [name]: `bench/apps/${app}.js` },
+      outdir: "build/bench",
+      outExtension: { ".js": ".mjs" },
+      splitting,
+      ...shape,
+    });
+  }
   writeFileSync("build/bench/event.json", batchText(0));
   const aws = await startAws();
   const queue = await aws.queue("cold");
@@ -42,6 +44,7 @@ export default async function* () {
     middy: starting("middy"),
     powertools: starting("powertools-parser"),
     idle: starting("eventyard-forwarding", "none"),
+    unsplit: starting("unsplit", "none"),
     forwarding: starting("eventyard-forwarding", "topic-0"),
   };
   const { ratio, time } = await interleave(contenders, { rounds: 41, warmUp: 2 });
@@ -71,7 +74,7 @@ export default async function* () {
   const peers = `Middy ${kilobytes("middy").toFixed(0)} KB, Powertools ${kilobytes("powertools-parser").toFixed(0)} KB`;
   yield row("Cold start", "bundle, KB", kilobytes("eventyard"), { reach: 50, aim: 35, atMost: true, note: peers });
   yield row("Cold start, SQS forwarder unused", "ms", time("idle"), {
-    note: `the bundle, with the SDK, is ${kilobytes("eventyard-forwarding").toFixed(0)} KB`,
+    note: `${ms("unsplit")} if the SDK is bundled into the same file`,
   });
   yield row("Cold start, one forward to SQS", "ms", time("forwarding"), { note: "the request to fauxqs included" });
 }

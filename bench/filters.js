@@ -26,7 +26,9 @@ function contest(count) {
 
 export default async function* () {
   const [[small, siftSmall], [large, siftLarge]] = [contest(10), contest(10_000)];
-  const { ratio, time } = await interleave({ small, large, siftSmall, siftLarge });
+  // Two races, because a scan of 10,000 filters would empty the processor's cache before each turn of the others.
+  const { ratio, time } = await interleave({ small, large });
+  const scans = await interleave({ small, large, siftSmall, siftLarge }, { rounds: 9, warmUp: 2 });
   const note = `${Math.round(time("large") * 1e6)} ns against ${Math.round(time("small") * 1e6)} ns`;
   yield row("Match on 10,000 content routes", "time ÷ that on 10", ratio("large", "small"), {
     reach: 5,
@@ -34,9 +36,9 @@ export default async function* () {
     atMost: true,
     note,
   });
-  yield row("Match on 10,000 content routes", "rate ÷ a sift scan's", ratio("siftLarge", "large"));
-  yield row("Match on 10 content routes", "rate ÷ a sift scan's", ratio("siftSmall", "small"), {
-    chart: ratio("siftSmall", "small"),
+  yield row("Match on 10,000 content routes", "rate ÷ a sift scan's", scans.ratio("siftLarge", "large"));
+  yield row("Match on 10 content routes", "rate ÷ a sift scan's", scans.ratio("siftSmall", "small"), {
+    chart: scans.ratio("siftSmall", "small"),
     peer: "sift",
   });
 }

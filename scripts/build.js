@@ -1,6 +1,7 @@
 // Builds dist/: the WASM matcher, inlined as text; one ES module per subpath; and their types.
 import { spawnSync } from "node:child_process";
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
 import asc from "assemblyscript/asc";
 import { build } from "esbuild";
 
@@ -24,10 +25,27 @@ const subpaths = Object.values(manifest.exports)
     in: target.types.replace("./dist/types/", "src/").replace(".d.ts", ".ts"),
     out: target.default.replace("./dist/", "").replace(".js", ""),
   }));
+const entryPoints = [...subpaths, { in: "src/cli/main.ts", out: "cli" }];
+
+// Modules share a chunk when the same entry points reach them. If all reach the core, it is one file and not twenty,
+// which an app that is not bundled would load one by one.
+const oneCoreChunk = {
+  name: "one core chunk",
+  setup({ onLoad }) {
+    const entries = new Set(entryPoints.map((entry) => resolve(entry.in)));
+    const imports = ["src/index.ts", "src/platform/aws.ts"].map(
+      (file) => `\nimport {} from ${JSON.stringify(resolve(file))};`,
+    );
+    onLoad({ filter: /\.ts$/ }, ({ path }) =>
+      entries.has(path) ? { contents: readFileSync(path, "utf8") + imports.join(""), loader: "ts" } : undefined,
+    );
+  },
+};
 
 rmSync("dist", { recursive: true, force: true });
 const { outputFiles } = await build({
-  entryPoints: [...subpaths, { in: "src/cli/main.ts", out: "cli" }],
+  entryPoints,
+  plugins: [oneCoreChunk],
   outdir: "dist",
   chunkNames: "chunks/[name]-[hash]",
   bundle: true,
@@ -36,7 +54,7 @@ const { outputFiles } = await build({
   format: "esm",
   platform: "node",
   target: "node20",
-  logLevel: "warning",
+  logLevel: "error",
   write: false,
 });
 mkdirSync("dist/chunks", { recursive: true });

@@ -13,3 +13,8 @@ export function missingPeer(name: string): (error: unknown) => never {
     });
   };
 }
+
+/** A bundler that splits code gives a CommonJS package nothing but a default export, which holds the others. */
+export function namedExports<T extends object>(loaded: T): T {
+  return Object.keys(loaded).join() === "default" ? (loaded as { default: T }).default : loaded;
+}

@@ -1,7 +1,7 @@
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { zipSync } from "fflate";
-import { bundle } from "./bundle.js";
+import { bundle, namedExportsForDynamicImports } from "./bundle.js";
 import { harmless, type ReportOptions, report } from "./terminal.js";
 
 /** The platform runs its own copy, which would never see a function that was registered with a bundled one. */
@@ -13,7 +13,12 @@ export async function build(app: string, options: ReportOptions & { out: string;
   refuseToOverwrite(out);
   const external = [FRAMEWORK, ...(options.external ?? [])];
   const { outputFiles, metafile } = await bundle(app, {
-    outfile: join(out, "index.js"),
+    outdir: out,
+    entryNames: "index",
+    // An SDK that is imported at first use gets a file of its own, so that a cold start does not even parse it.
+    splitting: true,
+    chunkNames: "chunk-[hash]",
+    plugins: [namedExportsForDynamicImports],
     minify: true,
     sourcemap: "linked",
     sourcesContent: false,
@@ -21,7 +26,9 @@ export async function build(app: string, options: ReportOptions & { out: string;
     // The AWS SDK can be tree-shaken only through its ES modules.
     mainFields: ["module", "main"],
   });
-  const { imports = [], exports = [] } = Object.values(metafile.outputs).find(({ entryPoint }) => entryPoint) ?? {};
+  const outputs = Object.entries(metafile.outputs);
+  const imports = outputs.flatMap(([, output]) => output.imports);
+  const { exports = [] } = outputs.find(([path]) => basename(path) === "index.js")?.[1] ?? {};
   const used = external.filter((name) => imports.some(({ path }) => path === name || path.startsWith(`${name}/`)));
   const dependencies = Object.fromEntries(used.map((name) => [name, installedVersion(name, resolve(app))]));
   // Plain .js in a package of type module is the one form that Lambda, Cloud Functions and osls all load.
@@ -34,9 +41,17 @@ export async function build(app: string, options: ReportOptions & { out: string;
   // A fixed date and mode give the same zip for the same code, and one that Lambda's user can read.
   files["function.zip"] = zipSync(files, { mtime: "2000-01-01T12:00:00", os: 3, attrs: 0o100644 * 2 ** 16 });
   mkdirSync(out, { recursive: true });
+  for (const name of readdirSync(out)) if (/^chunk-[A-Z\d]{8}\.js(\.map)?$/.test(name)) rmSync(join(out, name));
   for (const [name, contents] of Object.entries(files)) writeFileSync(join(out, name), contents);
 
-  const sizes = Object.entries(files).map(([name, { length }]) => ({ file: join(out, name), bytes: length }));
+  const chunkBytes = Object.entries(files).reduce(
+    (sum, [name, { length }]) => sum + (/^chunk-.*js$/.test(name) ? length : 0),
+    0,
+  );
+  const sizes = Object.entries(files).flatMap(([name, { length }]) =>
+    name.startsWith("chunk-") ? [] : { file: join(out, name), bytes: length },
+  );
+  if (chunkBytes > 0) sizes.push({ file: join(out, "chunk-*.js"), bytes: chunkBytes });
   const handler = exports.includes("handler") ? "index.handler" : undefined;
   report(options, { files: sizes, exports, handler }, () => [
     ...sizes.map(({ file, bytes }) => `${(bytes / 1000).toFixed(1).padStart(8)} KB  ${harmless(file)}`),

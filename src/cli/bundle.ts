@@ -1,5 +1,6 @@
 import { statSync } from "node:fs";
-import { type BuildFailure, type BuildOptions, build } from "esbuild";
+import { relative } from "node:path";
+import { type BuildFailure, type BuildOptions, build, type Plugin } from "esbuild";
 
 // CommonJS packages, Google's and AWS's SDKs among them, expect these, and an ES module has none of them.
 const COMMONJS_GLOBALS = [
@@ -7,6 +8,27 @@ const COMMONJS_GLOBALS = [
   'import{dirname as __eyDirname}from"node:path";',
   "const require=__eyRequire(import.meta.url),__filename=__eyPath(import.meta.url),__dirname=__eyDirname(__filename);",
 ].join("");
+
+/**
+ * When esbuild splits code, `import()` of a CommonJS package yields only `default`. So each dynamic import goes
+ * through a module that imports the package statically, and whose `then` hands over the whole namespace.
+ */
+export const namedExportsForDynamicImports: Plugin = {
+  name: "named exports",
+  setup({ onResolve, onLoad, resolve }) {
+    onResolve({ filter: /./ }, async ({ kind, path, resolveDir, importer }) => {
+      if (kind !== "dynamic-import") return undefined;
+      const target = await resolve(path, { kind: "import-statement", resolveDir, importer });
+      return target.external || !/\.[cm]?[jt]sx?$/.test(target.path)
+        ? undefined
+        : { namespace: "dynamic", path: relative(".", target.path) };
+    });
+    onLoad({ filter: /./, namespace: "dynamic" }, ({ path }) => ({
+      contents: `import * as all from ${JSON.stringify(`./${path}`)}; export const then = (done) => done(all);`,
+      resolveDir: process.cwd(),
+    }));
+  },
+};
 
 /** Bundles an app in memory, as an ES module. A failure names the file, the line and the cause. */
 export async function bundle(app: string, options: BuildOptions) {

@@ -5,7 +5,7 @@ import { aString, checkOptions, matching, required } from "../options.js";
 import type { Forwarder } from "../outbox/contract.js";
 import { defineForwarder } from "../outbox/define.js";
 import { Refusal, unsendable } from "../outbox/destination.js";
-import { missingPeer } from "../peer.js";
+import { missingPeer, namedExports } from "../peer.js";
 import { isObject } from "../values.js";
 import { AWS_DEFAULTS, AWS_RULES, type AwsOptions, clientConfig, refusedBy, xrayHeader } from "./aws.js";
 import { toMessage } from "./wire.js";
@@ -37,7 +37,9 @@ export function eventBridge(options: EventBridgeOptions): Forwarder {
   const { bus = "default", source, format = "cloudevent" } = options;
   const name = `eventbridge:${bus.split("/").at(-1)}`;
   const connect = lazy(async () => {
-    const sdk = await import("@aws-sdk/client-eventbridge").catch(missingPeer("@aws-sdk/client-eventbridge"));
+    const sdk = await import("@aws-sdk/client-eventbridge")
+      .catch(missingPeer("@aws-sdk/client-eventbridge"))
+      .then(namedExports);
     return {
       sdk,
       client: (options.client as EventBridgeClient | undefined) ?? new sdk.EventBridgeClient(clientConfig(bus)),

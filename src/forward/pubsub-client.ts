@@ -1,5 +1,5 @@
 import type { PubSub } from "@google-cloud/pubsub";
-import { missingPeer } from "../peer.js";
+import { missingPeer, namedExports } from "../peer.js";
 
 /** A `PubSub` from `@google-cloud/pubsub`. It is typed loosely so that eventyard's types need no SDK installed. */
 export interface PubsubClient {
@@ -10,7 +10,7 @@ export interface PubsubClient {
 /** Loads the SDK and makes a client, unless one is given. A full resource name spares it looking the project up. */
 export async function connectPubsub(resource: string, given: PubsubClient | undefined): Promise<PubSub> {
   if (given) return given as PubSub;
-  const loaded = await import("@google-cloud/pubsub").catch(missingPeer("@google-cloud/pubsub"));
+  const loaded = await import("@google-cloud/pubsub").catch(missingPeer("@google-cloud/pubsub")).then(namedExports);
   const projectId = /^projects\/([^/]+)\//.exec(resource)?.[1];
   return new loaded.PubSub(projectId ? { projectId } : {});
 }

@@ -1,6 +1,6 @@
 import type { SNSClient } from "@aws-sdk/client-sns";
 import { matching, required } from "../options.js";
-import { missingPeer } from "../peer.js";
+import { missingPeer, namedExports } from "../peer.js";
 import { type AwsClient, clientConfig } from "./aws.js";
 
 export const aTopicArn = required(
@@ -9,6 +9,6 @@ export const aTopicArn = required(
 
 /** Loads the SDK, and makes a client for a topic unless one is given. */
 export async function connectSns(topicArn: string, given: AwsClient | undefined) {
-  const sdk = await import("@aws-sdk/client-sns").catch(missingPeer("@aws-sdk/client-sns"));
+  const sdk = await import("@aws-sdk/client-sns").catch(missingPeer("@aws-sdk/client-sns")).then(namedExports);
   return { sdk, client: (given as SNSClient | undefined) ?? new sdk.SNSClient(clientConfig(topicArn)) };
 }

@@ -1,6 +1,6 @@
 import type { SQSClient } from "@aws-sdk/client-sqs";
 import { matching } from "../options.js";
-import { missingPeer } from "../peer.js";
+import { missingPeer, namedExports } from "../peer.js";
 import { type AwsClient, clientConfig } from "./aws.js";
 
 export const aQueueUrl = matching(
@@ -10,7 +10,7 @@ export const aQueueUrl = matching(
 
 /** Loads the SDK, and makes a client for a queue unless one is given. */
 export async function connectSqs(resource: string, given: AwsClient | undefined) {
-  const sdk = await import("@aws-sdk/client-sqs").catch(missingPeer("@aws-sdk/client-sqs"));
+  const sdk = await import("@aws-sdk/client-sqs").catch(missingPeer("@aws-sdk/client-sqs")).then(namedExports);
   // Left alone, the SDK would prefer the queue's URL to an endpoint from the environment.
   const useQueueUrlAsEndpoint = !(process.env.AWS_ENDPOINT_URL_SQS ?? process.env.AWS_ENDPOINT_URL);
   const client =

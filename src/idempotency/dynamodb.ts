@@ -3,7 +3,7 @@ import { toError } from "../errors.js";
 import type { AwsClient } from "../forward/aws.js";
 import { lazy } from "../maybe.js";
 import { anObject, aString, checkOptions, required } from "../options.js";
-import { missingPeer } from "../peer.js";
+import { missingPeer, namedExports } from "../peer.js";
 import type { IdempotencyRow, IdempotencyStore } from "./store.js";
 
 /** Options of {@link dynamoStore}. */
@@ -19,7 +19,9 @@ export function dynamoStore(options: DynamoStoreOptions): IdempotencyStore {
   checkOptions("dynamoStore", options, { tableName: required(aString), client: anObject });
   const TableName = options.tableName;
   const connect = lazy(async () => {
-    const sdk = await import("@aws-sdk/client-dynamodb").catch(missingPeer("@aws-sdk/client-dynamodb"));
+    const sdk = await import("@aws-sdk/client-dynamodb")
+      .catch(missingPeer("@aws-sdk/client-dynamodb"))
+      .then(namedExports);
     return { sdk, client: (options.client as DynamoDBClient | undefined) ?? new sdk.DynamoDBClient() };
   });
 

@@ -5,7 +5,7 @@ import { aTopicArn, connectSns } from "../forward/sns-client.js";
 import { aQueueUrl, connectSqs } from "../forward/sqs-client.js";
 import { logFailure } from "../log.js";
 import { aBoolean, aCount, anObject, checkOptions } from "../options.js";
-import { missingPeer } from "../peer.js";
+import { missingPeer, namedExports } from "../peer.js";
 import type { Router } from "../router/router.js";
 import { type Defer, launch, requireOneSource, type Worker, type WorkerOptions } from "./lifecycle.js";
 
@@ -45,7 +45,7 @@ export async function sqsWorker(router: Router, options: SqsWorkerOptions): Prom
 
   return launch(entrypoint.logger, options.signals, async (defer) => {
     const sqs = await connectSqs(options.queueUrl ?? broadcast?.topicArn ?? "", options.client);
-    const { Consumer } = await import("sqs-consumer").catch(missingPeer("sqs-consumer"));
+    const { Consumer } = await import("sqs-consumer").catch(missingPeer("sqs-consumer")).then(namedExports);
     const queueUrl = broadcast ? await subscribe(sqs, broadcast, defer) : (options.queueUrl as string);
     const queue = await describe(sqs, queueUrl);
     const visibilityTimeout = options.visibilityTimeout ?? (Number(queue.VisibilityTimeout) || 30);

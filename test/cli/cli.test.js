@@ -209,18 +209,19 @@ describe("the other commands", () => {
 
   it("builds a module that may use CommonJS and its own __dirname, and overwrites nobody's package.json", async () => {
     const app =
-      'import old from "./old.cjs"; const __dirname = "mine", require = 1; export const handler = () => [old, __dirname, require];';
+      'import old from "./old.cjs"; const __dirname = "mine", require = 1; export const handler = async () => [old, __dirname, require, (await import("./late.cjs")).named];';
     const { cwd, cli, json } = project({
       "f.mjs": app,
+      "late.cjs": 'exports.named = "late";',
       "old.cjs": 'module.exports = typeof require("node:os").EOL + typeof __dirname;',
       "out/package.json": "{}",
     });
-    expect(await json("build f.mjs")).toMatchObject({ handler: "index.handler", files: { length: 4 } });
+    expect(await json("build f.mjs")).toMatchObject({ handler: "index.handler", files: { length: 5 } });
     const { stdout } = await node(
-      ["-e", 'import("./build/index.js").then(({ handler }) => console.log(String(handler())))'],
+      ["-e", 'import("./build/index.js").then(({ handler }) => handler()).then(String).then(console.log)'],
       { cwd },
     );
-    expect([stdout, existsSync(join(cwd, "build/index.js.map"))]).toEqual(["stringstring,mine,1\n", true]);
+    expect([stdout, existsSync(join(cwd, "build/index.js.map"))]).toEqual(["stringstring,mine,1,late\n", true]);
     expect([(await cli("build f.mjs")).code, (await cli("build f.mjs --out out")).code]).toEqual([0, 2]);
   });
 

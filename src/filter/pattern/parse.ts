@@ -5,16 +5,25 @@ import { type LeafTest, OPERATORS, passes, plainValue, type Refuse, soleEntry, u
 import { type FieldPath, fieldPath } from "./walk.js";
 
 /** What a pattern asks of one field: a value that passes one of `tests`, or, with `orAbsent`, no value at all. */
-export class Condition {
+export class Condition implements LeafTest {
+  // Most conditions have one test. Holding it in place spares a match three cache misses.
+  readonly by: LeafTest["by"];
+  readonly key: unknown;
+  readonly confirm: LeafTest["confirm"];
+
   constructor(
     readonly path: FieldPath,
     readonly tests: readonly LeafTest[],
     readonly orAbsent: boolean,
     readonly label: string,
-  ) {}
+  ) {
+    const all =
+      tests.length === 1 ? (tests[0] as LeafTest) : unindexed((leaf) => tests.some((test) => passes(test, leaf)));
+    ({ by: this.by, key: this.key, confirm: this.confirm } = all);
+  }
 
   accepts(leaf: unknown): boolean {
-    return this.tests.some((test) => passes(test, leaf));
+    return passes(this, leaf);
   }
 }
 
@@ -96,5 +105,5 @@ function parseCondition(keys: readonly string[], matchers: unknown): Condition {
   }
   const path = fieldPath(keys.join("."));
   const label = `${path.name} matches ${JSON.stringify(matchers)}`;
-  return shared(label, () => new Condition(path, [...tests], orAbsent, label));
+  return shared(label, () => new Condition(path, tests, orAbsent, label));
 }
