@@ -105,3 +105,14 @@ describe.each(Object.entries(PLATFORMS))("%s", (_name, [entrypoint, parameters, 
     expect(() => entrypoint(quietRouter(), { unwrap: ["kafka"] })).toThrow('"sqs"');
   });
 });
+
+it("dispatches on a function of the message, to named handlers that can be counted", async () => {
+  const router = quietRouter({ unmatched: "ignore" });
+  const count = async () => (await router.invoke("string", "two words")).results.length;
+  expect(await count()).toBe(0);
+  router.on({ topic: "string", name: "words" }, ({ data }) => data.split(" ").length);
+  router.on({ topic: "string", name: "letters" }, ({ data }) => data.length);
+  expect(await count()).toBe(2);
+  const handler = lambda(router, { topic: ({ data }) => typeof data });
+  expect([await handler("two words"), await handler({})]).toEqual([2, undefined]);
+});

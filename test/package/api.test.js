@@ -1,0 +1,106 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { build } from "esbuild";
+import { expect, it } from "vitest";
+
+const { exports } = JSON.parse(readFileSync("package.json", "utf8"));
+const subpaths = Object.entries(exports).filter(([, target]) => target.types);
+const filesIn = (folder) =>
+  readdirSync(folder, { recursive: true })
+    .filter((name) => name.endsWith(".ts"))
+    .map((name) => join(folder, name));
+
+// A name here is a promise to users. Add with care, and never remove.
+const PUBLIC = {
+  ".":
+    "ANY EventyardError NoRouteError PermanentError Router SchemaError Topic TopicIndex accept and compare defineEvent " +
+    "echo eq exists factory field forwarder gt gte lt lte not or pattern perEvent singleton where",
+  "./aws": "alarm lambda",
+  "./gcp": "background cloudEvent push",
+  "./azure": "azureFunction",
+  "./sqs": "sqs",
+  "./sns": "sns",
+  "./eventbridge": "eventBridge",
+  "./pubsub": "pubsub",
+  "./slack": "escapeSlack slack",
+  "./testing":
+    "alarmEvent batch cloudEventOf dynamodbEvent eventBridgeEvent eventGridEvent kinesisEvent lambdaContext logsEvent " +
+    "pubsubEvent pubsubPush recorder s3Event snsEvent sqsEvent testEvent",
+  "./idempotency": "dynamoStore idempotent memoryStore",
+  "./otel": "instrument",
+  "./engine": "Engine",
+  "./http": "allowEmit drain emit honoEvents nodeEvents",
+  "./worker": "pubsubWorker sqsWorker",
+  "./tasks": "Tasks",
+};
+
+it("exports these names and no others", async () => {
+  const found = {};
+  for (const [subpath] of subpaths)
+    found[subpath] = Object.keys(await import(`eventyard${subpath.slice(1)}`))
+      .sort()
+      .join(" ");
+  expect(found).toEqual(PUBLIC);
+});
+
+it("has TSDoc on every public value and type", () => {
+  const declarations = filesIn("dist/types")
+    .map((file) => readFileSync(file, "utf8"))
+    .join("\n");
+  const names = subpaths.flatMap(([, { types }]) => {
+    const text = readFileSync(types, "utf8");
+    const listed = Array.from(
+      text.matchAll(/^export (?:type )?{([^}]*)}/gm),
+      ([, list]) => list.replaceAll("type ", "").match(/\w+/g) ?? [],
+    );
+    return [
+      ...listed.flat(),
+      ...Array.from(
+        text.matchAll(/^export (?:declare )?(?:function|class|const|interface|type) (\w+)/gm),
+        ([, name]) => name,
+      ),
+    ];
+  });
+  expect(names.length).toBeGreaterThan(100);
+  expect(names.filter((name) => !new RegExp(`\\*/\\nexport (declare )?\\w+ ${name}\\b`).test(declarations))).toEqual(
+    [],
+  );
+});
+
+it("has imports that point one way", () => {
+  const LEVELS = {
+    ".": 0,
+    topic: 0,
+    inject: 0,
+    filter: 0,
+    outbox: 0,
+    router: 1,
+    envelope: 1,
+    forward: 2,
+    delivery: 2,
+    platform: 3,
+  };
+  const levelOf = (file) => LEVELS[dirname(relative("src", file)).split("/")[0]] ?? 4;
+  const upward = filesIn("src")
+    .filter((file) => file !== "src/index.ts")
+    .flatMap((file) =>
+      Array.from(readFileSync(file, "utf8").matchAll(/from "(\.[^"]+)"/g), ([, path]) => [
+        file,
+        join(dirname(file), path),
+      ]),
+    )
+    .filter(
+      ([from, to]) => levelOf(to) > levelOf(from) || (from.startsWith("src/router") && to.startsWith("src/envelope")),
+    );
+  expect(upward).toEqual([]);
+});
+
+it("bundles a Lambda app without any add-on, forwarder or package", async () => {
+  const contents =
+    'import { Router } from "eventyard"; import { lambda } from "eventyard/aws"; export default lambda(new Router());';
+  const options = { bundle: true, platform: "node", format: "esm", write: false, metafile: true };
+  const { outputFiles, metafile, warnings } = await build({ stdin: { contents, resolveDir: "." }, ...options });
+  const [{ inputs }] = Object.values(metafile.outputs);
+  expect([warnings, Object.keys(inputs).filter((file) => file.includes("node_modules"))]).toEqual([[], []]);
+  expect(outputFiles[0].text).not.toMatch(/SendQueue|parseBranches|readAlarm|AsyncLocalStorage/);
+});
