@@ -1,7 +1,7 @@
 import type { Entrypoint, Received } from "../delivery/entrypoint.js";
 import { toLambdaRecord } from "../envelope/sqs-message.js";
 import { type Fields, fieldsOf, isObject, listOf, textOf } from "../values.js";
-import { nameOf, readDocuments } from "./json-file.js";
+import { type Document, nameOf, readDocuments } from "./json-file.js";
 import type { ReportOptions } from "./terminal.js";
 
 export interface FileOptions extends ReportOptions {
@@ -16,7 +16,7 @@ export interface Payload {
 }
 
 export async function readPayloads(entrypoint: Entrypoint, file: string, { source }: FileOptions): Promise<Payload[]> {
-  const payloads = (await readDocuments(file)).flatMap(({ value, line }) => {
+  const payloads = (await readDocuments(file)).flatMap(unlist).flatMap(({ value, line }) => {
     const pulled = fromSqsCli(value, source) ?? fromGcloud(value, source);
     return pulled?.length === 0
       ? []
@@ -24,6 +24,12 @@ export async function readPayloads(entrypoint: Entrypoint, file: string, { sourc
   });
   if (payloads.length === 0) throw new Error(`${nameOf(file)}: it holds no events.`);
   return payloads;
+}
+
+/** No platform puts whole batches in an array, so one that holds any is somebody's list of payloads. */
+function unlist({ value, line }: Document): Document[] {
+  const isBatch = (member: unknown) => Array.isArray(fieldsOf(member).Records ?? fieldsOf(member).Messages);
+  return (listOf(value).some(isBatch) ? listOf(value) : [value]).map((each) => ({ value: each, line }));
 }
 
 /** The output of `aws sqs receive-message`. A dead-letter queue's messages say which queue they came from. */

@@ -133,6 +133,7 @@ describe("event files", () => {
     ["PowerShell's UTF-16", Buffer.from(`\ufeff${pretty}\r\n`, "utf16le"), 1],
     ["big-endian UTF-16 without a mark", Buffer.from(pretty, "utf16le").swap16(), 1],
     ["JSON Lines with blank lines", `\n${line}\r\n  \n${line}\n\n`, 2],
+    ["an array of payloads", `[${line},${line}]`, 2],
     ["files joined together", `\ufeff${pretty}\n\ufeff${pretty}${line}`, 3],
   ])("reads %s", async (_, contents, count) => {
     expect(dataOf(await project({ e: contents }).json("invoke app.ts e"))).toEqual(Array(count).fill({ note: "café" }));

@@ -55,15 +55,10 @@ describe("on SQS", () => {
     router.on("**", ({ data }) => data === "bad" && fail());
     await Promise.all([queue.send("good"), queue.send("bad")]);
     const worker = await working(router, { queueUrl: queue.url, deadLetter, maxAttempts: 2 });
-    // fauxqs returns an expired message only to a new poll, so one is prompted.
-    await sleep(1200).then(() => queue.send("prompt"));
     await eventually(async () => expect(await queue.size()).toBe(0));
     await worker.stop();
     expect(
-      router.seen
-        .filter(({ data }) => data !== "prompt")
-        .map(({ data, attempt }) => `${data} ${attempt}`)
-        .sort(),
+      router.seen.map(({ data, attempt }) => `${data} ${attempt}`).sort(),
     ).toEqual(["bad 1", "bad 2", "good 1"]);
     expect(deadLetter.sent).toMatchObject([{ data: { record: { body: "bad" } } }]);
   });
