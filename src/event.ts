@@ -79,3 +79,9 @@ export interface Message extends Omit<EventFacts, "params"> {
 export const HOPS = "eventyardhops";
 /** The CloudEvents extension that holds, as JSON, the attributes that the transport had no room for. */
 export const OVERFLOW = "eventyardattributes";
+
+/** What tells an event from every other. A CloudEvent's id is unique only within its source. */
+export function identityOf({ id, envelopes }: Pick<EventFacts, "id" | "envelopes">): string[] {
+  const origin = envelopes.findLast(({ kind }) => kind === "cloudevent")?.record as { source?: unknown } | undefined;
+  return origin ? [id, String(origin.source)] : [id];
+}

@@ -7,6 +7,8 @@ export interface Limits {
   envelopeDepth: number;
   /** Bytes that one record may decompress to. Default 32 MiB. */
   inflatedBytes: number;
+  /** Events that one record may hold, such as log lines. Default 50,000. */
+  unwrappedEvents: number;
   /** A topic's length in UTF-8. Default 4,096. */
   topicBytes: number;
   /** A topic's segments. Default 128. */
@@ -22,6 +24,7 @@ export interface Limits {
 export const DEFAULT_LIMITS: Limits = {
   envelopeDepth: 8,
   inflatedBytes: 33_554_432,
+  unwrappedEvents: 50_000,
   topicBytes: 4096,
   topicSegments: 128,
   filterDepth: 128,

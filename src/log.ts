@@ -1,6 +1,6 @@
 import { EventyardError, toError } from "./errors.js";
 import type { Rule } from "./options.js";
-import { type Fields, fieldsOf } from "./values.js";
+import { type Fields, fieldsOf, textOf } from "./values.js";
 
 /** Where eventyard reports failures. Each call gets one line of JSON. The console is the default. */
 export interface Logger {
@@ -23,23 +23,28 @@ export interface Cause {
 }
 
 export function causeOf(thrown: unknown): Cause {
-  const { name, message, code } = toError(thrown) as Error & { code?: unknown };
-  return { name, code: typeof code === "string" ? code : undefined, message: String(message).slice(0, 2000) };
+  const { name, message, code } = toError(thrown) as unknown as Fields;
+  return { name: textOf(name) ?? "Error", code: textOf(code), message: textOf(message)?.slice(0, 2000) ?? "" };
 }
 
 export function logFailure(logger: Logger, message: string, where: Fields, thrown: unknown): void {
   const foreign = thrown instanceof Error && !(thrown instanceof EventyardError);
-  const stack = foreign ? thrown.stack?.match(/(?<=\n +at ).*/g)?.slice(0, 5) : undefined;
+  const stack = foreign
+    ? textOf(thrown.stack)
+        ?.match(/(?<=\n {4}at ).*/g)
+        ?.slice(0, 5)
+    : undefined;
   log(logger, "error", message, { ...where, cause: causeOf(thrown), stack });
 }
 
+/** A broken logger, sync or async, must not change which records are acknowledged. */
 export function log(logger: Logger, level: "error" | "warn", message: string, fields: Fields): void {
-  try {
-    const line = jsonLine({ level, severity: level === "warn" ? "WARNING" : "ERROR", message, ...fields });
-    (logger[level] ?? logger.error).call(logger, line);
-  } catch {
-    // A broken logger must not change which records are acknowledged.
-  }
+  const write = async () =>
+    (logger[level] ?? logger.error).call(
+      logger,
+      jsonLine({ level, severity: level === "warn" ? "WARNING" : "ERROR", message, ...fields }),
+    );
+  write().catch(() => {});
 }
 
 /** JSON leaves DEL, the C1 controls, line separators and direction marks as they are, and terminals act on them. */

@@ -1,6 +1,6 @@
 import { PostponedError } from "../errors.js";
 import type { Message } from "../event.js";
-import { causeOf, type Logger, logFailure } from "../log.js";
+import { causeOf, type Logger, log, logFailure } from "../log.js";
 import type { Draft, Forwarder } from "../outbox/contract.js";
 import type { Core } from "../router/core.js";
 import { Dispatch } from "../router/dispatch.js";
@@ -56,6 +56,9 @@ export function runBatch<R extends SourceRecord>(
   return new Promise((resolve) => new Batch(policy, records, timeLeft, resolve).start());
 }
 
+/** How many failures are still logged one by one when time is short. The rest are counted. */
+const LATE_LINES = 20;
+
 class Batch<R extends SourceRecord> {
   readonly #policy: BatchPolicy;
   readonly #invocation: Invocation;
@@ -70,6 +73,7 @@ class Batch<R extends SourceRecord> {
   #workers = 0;
   #unclosed: number;
   #expired = false;
+  #lateLines = 0;
   #timer: NodeJS.Timeout | undefined;
   #forDeadLetters: Invocation | undefined;
 
@@ -123,6 +127,8 @@ class Batch<R extends SourceRecord> {
           if (routing) await routing;
           ticket.value = dispatch.results[0]?.value;
         } catch (error) {
+          if (ticket.failure && ticket.state === "running")
+            this.#log("event failed", ticket, { error, event, route: ticket.route });
           ticket.fail(error);
         }
       }
@@ -169,7 +175,8 @@ class Batch<R extends SourceRecord> {
 
   #reject(ticket: Ticket<R>, failure: Failure): void {
     const { deadLetter } = this.#policy;
-    if (deadLetter && !(failure.error instanceof PostponedError)) void this.#deadLetter(ticket, failure, deadLetter);
+    if (deadLetter && !(failure.error instanceof PostponedError) && !this.#isPressed())
+      void this.#deadLetter(ticket, failure, deadLetter);
     else this.#close(ticket, false);
   }
 
@@ -210,8 +217,18 @@ class Batch<R extends SourceRecord> {
     this.#unclosed--;
     ticket.event = undefined;
     ticket.record.release?.();
-    if (!ticket.failure) return;
-    const { error, route, event = ticket.record.outermost } = ticket.failure;
+    if (ticket.failure)
+      this.#log(acknowledged ? "record dead-lettered" : "record failed", ticket, ticket.failure, deadLetterFailure);
+  }
+
+  /** Thousands of letters or log lines at the deadline would use up the time that the reply needs. */
+  #isPressed(): boolean {
+    return this.#expired && Date.now() > this.#cutoff + this.#margin / 4;
+  }
+
+  #log(message: string, ticket: Ticket<R>, failure: Failure, deadLetterFailure?: Failure): void {
+    if (this.#isPressed() && ++this.#lateLines > LATE_LINES) return;
+    const { error, route, event = ticket.record.outermost } = failure;
     const record = ticket.record.outermost?.id;
     const where = {
       topic: event?.topic.slice(0, 1000),
@@ -220,7 +237,7 @@ class Batch<R extends SourceRecord> {
       route,
       deadLetterCause: deadLetterFailure && causeOf(deadLetterFailure.error),
     };
-    logFailure(this.#policy.logger, acknowledged ? "record dead-lettered" : "record failed", where, error);
+    logFailure(this.#policy.logger, message, where, error);
   }
 
   #expire(): void {
@@ -237,16 +254,15 @@ class Batch<R extends SourceRecord> {
     );
 
     const unstarted = new PostponedError("DEADLINE", "It had not started when the deadline came near.");
-    for (const ticket of this.#tickets) {
-      if (ticket.state !== "waiting") continue;
-      ticket.fail(unstarted);
-      this.#settle(ticket, false);
-    }
-    for (const ticket of this.#tickets) {
-      if (ticket.state !== "running") continue;
-      ticket.fail(invocation.lateness);
-      void ticket.runHooks();
-      this.#reject(ticket, ticket.failure as Failure);
+    // Those that were running come first, because they are the ones worth a letter and a log line.
+    for (const ticket of this.#tickets) if (ticket.state === "waiting") ticket.fail(unstarted);
+    for (const state of ["running", "waiting"]) {
+      for (const ticket of this.#tickets) {
+        if (ticket.state !== state) continue;
+        ticket.fail(invocation.lateness);
+        void ticket.runHooks();
+        this.#reject(ticket, ticket.failure as Failure);
+      }
     }
     invocation.expire();
     this.#endIfDone();
@@ -255,6 +271,9 @@ class Batch<R extends SourceRecord> {
   #endIfDone(): void {
     if (this.#unclosed > 0) return;
     clearTimeout(this.#timer);
+    const unlogged = this.#lateLines - LATE_LINES;
+    this.#lateLines = 0;
+    if (unlogged > 0) log(this.#policy.logger, "error", "more records failed at the deadline", { count: unlogged });
     this.#resolve(this.#tickets);
   }
 }

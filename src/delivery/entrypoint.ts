@@ -137,7 +137,7 @@ export class Received implements SourceRecord {
     const source = events[0] ?? this.outermost;
     const { attempt, time, envelopes } = source;
     const { maxAttempts = 5, maxAge = Number.POSITIVE_INFINITY } = this.#entrypoint.options;
-    const isLast = attempt >= maxAttempts || Date.now() - source.sentAt.getTime() >= maxAge;
+    const isLast = attempt >= maxAttempts || Date.now() - Number(source.sentAt) >= maxAge;
     if (!isLast && !(error instanceof PermanentError)) return undefined;
     const data: DeadLetter = {
       eventyard: "deadletter",

@@ -1,6 +1,6 @@
 import { HOPS, OVERFLOW } from "../event.js";
 import { type Fields, textOf } from "../values.js";
-import { DEAD_LETTER_TOPIC } from "./dead-letter.js";
+import { isDeadLetter } from "./dead-letter.js";
 import { parseText } from "./decode.js";
 import { type Layer, stringsOf } from "./layer.js";
 
@@ -39,7 +39,7 @@ export function unwrapCloudEvent(event: Fields): Layer | undefined {
       ...stringsOf(event, (value, name) => (NOT_ATTRIBUTES.has(name) ? undefined : value)),
       ...stringsOf(parseText(textOf(event[OVERFLOW]) ?? "")),
     }),
-    final: HOPS in event && event.type !== DEAD_LETTER_TOPIC,
+    final: HOPS in event && !isDeadLetter(event.data),
     ...content,
   };
 }

@@ -1,7 +1,7 @@
 import { undecodable } from "../errors.js";
 import type { Attributes } from "../event.js";
 import type { Cause } from "../log.js";
-import { type Fields, textOf } from "../values.js";
+import { type Fields, fieldsOf, textOf } from "../values.js";
 import { type EnvelopeKind, type Layer, stringsOf } from "./layer.js";
 
 export const DEAD_LETTER_TOPIC = "eventyard.deadletter";
@@ -51,8 +51,12 @@ export function preserve(source: Layer, id: string): Original {
   return typeof body === "string" ? { ...beside, text: body } : { ...beside, record: body ?? source.data?.() };
 }
 
+export function isDeadLetter(value: unknown): boolean {
+  return fieldsOf(value).eventyard === "deadletter";
+}
+
 export function unwrapDeadLetter(letter: Fields): Layer | undefined {
-  if (letter.eventyard !== "deadletter") return undefined;
+  if (!isDeadLetter(letter)) return undefined;
   const data = () => {
     if (letter.version !== 1)
       throw undecodable(`This release cannot read version ${Number(letter.version)} of a dead letter.`);

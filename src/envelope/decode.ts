@@ -1,10 +1,11 @@
 import { undecodable } from "../errors.js";
 
-export const JSON_STRING = String.raw`"[^"\\]*(?:\\.[^"\\]*)*"`;
+/** The closing quote is optional, so that a string which is cut off is scanned once and not from each quote in it. */
+export const JSON_STRING = String.raw`"[^"\\]*(?:\\.[^"\\]*)*"?`;
 
 /** Node's decoder skips what it cannot read, which would turn a damaged message into a different one. */
 export function fromBase64(text: unknown): Buffer {
-  if (typeof text !== "string" || !/^[\w+/\r\n-]*={0,2}\s*$/.test(text))
+  if (typeof text !== "string" || !/^[\w+/\r\n-]*={0,2}$/.test(text.trimEnd()))
     throw undecodable("The record's data is not base64.");
   return Buffer.from(text, "base64");
 }
@@ -33,9 +34,9 @@ export function parseText(text: string): unknown {
   }
 }
 
-/** The text of one member of a JSON object or array, with its numbers as they were written. */
-export function memberText(json: string, member: string | number): string | undefined {
-  let found: string | undefined;
+/** The text of each member of a JSON object or array, with its numbers as they were written. */
+export function memberTexts(json: string): Map<string | number, string> {
+  const found = new Map<string | number, string>();
   let current: string | number | undefined;
   let start = 0;
   let depth = 0;
@@ -44,7 +45,7 @@ export function memberText(json: string, member: string | number): string | unde
     if (token[0] === '"') lastString = token;
     else if (token === "{" || token === "[") depth++;
     if (depth === 1 && token[0] !== '"') {
-      if (current === member && token !== ":") found = json.slice(start, index).trim();
+      if (current !== undefined && token !== ":") found.set(current, json.slice(start, index).trim());
       if (token === ":") current = JSON.parse(lastString) as string;
       else current = token === "[" ? 0 : typeof current === "number" ? current + 1 : undefined;
       start = index + 1;

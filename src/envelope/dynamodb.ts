@@ -64,5 +64,7 @@ function plain(typed: unknown, depth: number): unknown {
 function numberOf(text: string): number | string {
   const digits = (decimal: string) => decimal.replace(/e.*|\D/gi, "").replace(/^0+|0+$/g, "");
   const value = Number(text);
-  return Math.abs(value) <= Number.MAX_SAFE_INTEGER && digits(String(value)) === digits(text) ? value : text;
+  return text.length < 200 && Math.abs(value) <= Number.MAX_SAFE_INTEGER && digits(String(value)) === digits(text)
+    ? value
+    : text;
 }

@@ -4,13 +4,11 @@ import type { Layer } from "./layer.js";
 /** Event Grid's own schema. Many applications have an `eventType` and an `id`, so one of Azure's fields must be there too. */
 export function unwrapEventGrid(event: Fields): Layer | undefined {
   const type = textOf(event.eventType);
-  if (
-    !type ||
-    !event.id ||
-    !("dataVersion" in event || "metadataVersion" in event || (event.eventTime && "subject" in event))
-  ) {
-    return undefined;
-  }
+  if (!type || !event.id) return undefined;
+  const isAzure =
+    typeof event.metadataVersion === "string" ||
+    ("data" in event && (typeof event.dataVersion === "string" || (event.eventTime && "subject" in event)));
+  if (!isAzure) return undefined;
   const subject = textOf(event.subject);
   return {
     kind: "eventgrid",

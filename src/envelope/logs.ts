@@ -1,9 +1,13 @@
 import { segment } from "../topic/segments.js";
-import { type Fields, fieldsOf, isObject, listOf, textOf } from "../values.js";
+import { type Fields, fieldsOf, isObject, textOf } from "../values.js";
 import type { Layer } from "./layer.js";
 
-export function isLogBatch(value: unknown): value is Fields {
-  return isObject(value) && typeof value.messageType === "string" && Array.isArray(value.logEvents);
+export function isLogBatch(value: unknown): value is Fields & { logEvents: unknown[] } {
+  return (
+    isObject(value) &&
+    Array.isArray(value.logEvents) &&
+    /^(DATA|CONTROL)_MESSAGE$/.test(textOf(value.messageType) ?? "")
+  );
 }
 
 /** Lambda gets the compressed batch in a wrapper; Kinesis carries it bare. A control message only probes. */
@@ -14,7 +18,7 @@ export function unwrapLogs(batch: Fields): Layer | Layer[] | undefined {
   if (batch.messageType === "CONTROL_MESSAGE") return [];
   const { logGroup, logStream } = batch;
   const topic = `aws.logs.${segment(logGroup)}`;
-  return listOf(batch.logEvents).map((line) => {
+  return batch.logEvents.map((line) => {
     const { id, timestamp, message } = fieldsOf(line);
     const data = () => ({ logGroup, logStream, id, timestamp, message });
     return { kind: "logs", record: batch, topic, id: textOf(id), time: timestamp, data, final: true };

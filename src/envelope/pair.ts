@@ -1,4 +1,5 @@
 import { fieldsOf } from "../values.js";
+import { isDeadLetter } from "./dead-letter.js";
 import { JSON_STRING } from "./decode.js";
 import { type Layer, stringsOf } from "./layer.js";
 
@@ -9,7 +10,15 @@ export function unwrapPair(value: unknown): Layer | undefined {
   const [topic, payload] = pair;
   const { traceparent, tracestate } = fieldsOf(payload);
   const attributes = () => stringsOf({ traceparent, tracestate });
-  return { kind: "pair", record: pair, topic, attributes, data: () => payload, member: 1, final: true };
+  return {
+    kind: "pair",
+    record: pair,
+    topic,
+    attributes,
+    data: () => payload,
+    member: 1,
+    final: !isDeadLetter(payload),
+  };
 }
 
 /** Python writes bare NaN and Infinity, which JSON.parse refuses. They pass through it as marked strings. */

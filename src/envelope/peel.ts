@@ -29,6 +29,10 @@ export class Peeler {
       throw pastLimit(this.#limits, "envelopeDepth", "The record has too many envelopes");
     }
     this.#decode(here);
+    // Checked before a batch of lines becomes layers, which take far more memory than their text.
+    if (this.events.length + (isLogBatch(here.data) ? here.data.logEvents.length : 1) > this.#limits.unwrappedEvents) {
+      throw pastLimit(this.#limits, "unwrappedEvents", "The record holds too many events");
+    }
     const rides = layer.inner && allows(this.#recognition, "cloudevent", here);
     const inner = rides ? layer.inner : layer.final ? undefined : recognise(here, this.#recognition);
     if (!inner) {

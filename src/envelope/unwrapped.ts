@@ -1,5 +1,5 @@
 import { type Attributes, type Envelope, HOPS, type Message } from "../event.js";
-import { memberText } from "./decode.js";
+import { memberTexts } from "./decode.js";
 import { type EnvelopeKind, type Layer, WHOLE } from "./layer.js";
 
 /** Takes what `Date` takes, and milliseconds written as text. */
@@ -24,6 +24,9 @@ export class Unwrapped implements Message {
   encoded: string | Uint8Array | undefined;
   /** Its place, where it is one of a list in the outer layer's content. */
   readonly #position: number | undefined;
+  /** The layer around it, even if this one is a dead letter. */
+  readonly #carrier: Unwrapped | undefined;
+  #elements: Map<string | number, string> | undefined;
   #id: string | undefined;
   #time: Date | undefined;
   #attributes: Attributes | undefined;
@@ -40,6 +43,7 @@ export class Unwrapped implements Message {
     this.attempt = isCounted ? outer.attempt : (layer.attempt ?? 1);
     this.topic = layer.topic ?? this.outer?.topic ?? "direct";
     this.#position = position;
+    this.#carrier = outer;
   }
 
   get id(): string {
@@ -57,12 +61,9 @@ export class Unwrapped implements Message {
   get raw(): string | Uint8Array | undefined {
     const { encoded, outer, layer } = this;
     if (encoded !== undefined || !outer || layer.member === undefined) return encoded;
-    let json = outer.raw;
-    for (const member of [this.#position, layer.member]) {
-      if (member !== WHOLE && member !== undefined)
-        json = typeof json === "string" ? memberText(json, member) : undefined;
-    }
-    return json;
+    const json = this.#position === undefined ? outer.raw : outer.#elementText(this.#position);
+    if (layer.member === WHOLE) return json;
+    return typeof json === "string" ? memberTexts(json).get(layer.member) : undefined;
   }
 
   get attributes(): Attributes {
@@ -88,12 +89,19 @@ export class Unwrapped implements Message {
     return this.outer?.group ?? this.layer.group;
   }
 
-  /** When the outermost envelope was sent, which is when retries began. */
-  get sentAt(): Date {
-    return this.outer?.depth ? this.outer.sentAt : this.time;
+  /** When the record that delivered it was sent, which is when retries began. */
+  get sentAt(): Date | undefined {
+    return this.#carrier?.sentAt ?? (this.replays > 0 ? undefined : dateOf(this.layer.time));
   }
 
   isInside(kind: EnvelopeKind): boolean {
     return this.layer.kind === kind || (this.outer?.isInside(kind) ?? false);
+  }
+
+  /** Split once for all the elements of a list, each of which may ask. */
+  #elementText(position: number): string | undefined {
+    const { raw } = this;
+    if (typeof raw === "string") this.#elements ??= memberTexts(raw);
+    return this.#elements?.get(position);
   }
 }

@@ -13,8 +13,8 @@ export interface CustomOptions<Data = unknown> extends ForwardOptions {
   /** Sends one output. If it throws anything but a `PermanentError`, it is tried again. */
   handle?: (output: Output<Data>, context: { signal: AbortSignal }) => unknown;
   /**
-   * Sends a batch. If it throws, all of it failed. To fail single outputs, return an array with an `Error` at
-   * their positions, or the result of `Promise.allSettled`.
+   * Sends a batch. If it throws, all of it failed. To fail single outputs, return an array with an `Error` or a
+   * rejecting promise at their positions, or the result of `Promise.allSettled`.
    */
   handleMany?: (outputs: Output<Data>[], context: { signal: AbortSignal }) => unknown;
   /** The most outputs that `handleMany` gets at once. Default 1,000. */
@@ -49,7 +49,10 @@ export function forwarder<Data = unknown>(options: CustomOptions<Data>): Forward
         group,
       }),
       async send(batch, signal) {
-        if (handleMany) return listOf(await handleMany(batch, { signal })).map(errorIn);
+        if (handleMany)
+          return Promise.all(
+            listOf(await handleMany(batch, { signal })).map((each) => Promise.resolve(each).then(errorIn, toError)),
+          );
         await handle?.(batch[0] as Output<Data>, { signal });
         return [];
       },

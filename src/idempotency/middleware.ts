@@ -1,5 +1,5 @@
 import { PermanentError } from "../errors.js";
-import type { Event } from "../event.js";
+import { type Event, identityOf } from "../event.js";
 import { causeOf, log } from "../log.js";
 import { aCount, aDuration, aFunction, aString, checkOptions, required } from "../options.js";
 import { defaultSource } from "../outbox/define.js";
@@ -41,7 +41,7 @@ export function idempotent(options: IdempotencyOptions): Middleware {
     lease: aDuration,
     scope: aString,
   });
-  const { store, key: keyOf = (event) => event.id, ttl = 86_400_000, scope = defaultSource() } = options;
+  const { store, key: keyOf, ttl = 86_400_000, scope = defaultSource() } = options;
   // One record can hold the same event twice, and must not wait for its own lease.
   const handledBy = new WeakMap<Job, Map<string, string | undefined>>();
 
@@ -49,7 +49,7 @@ export function idempotent(options: IdempotencyOptions): Middleware {
     const call = RoutedEvent.callOf(event);
     const { job } = call.dispatch;
     if (job.rehearsal) return next();
-    const key = await rowKey(scope, call.entry.key, keyOf(event));
+    const key = await rowKey(scope, call.entry.key, keyOf ? [checked(keyOf(event))] : identityOf(event));
     const handled = handledBy.get(job) ?? new Map<string, string | undefined>();
     handledBy.set(job, handled);
     if (handled.has(key)) return replayOutcome(call, handled.get(key));
@@ -83,29 +83,37 @@ async function runUnder(lease: Lease, call: Call, next: () => Promise<unknown>):
   try {
     job.checkTime();
     result = outcome ? replayOutcome(call, outcome) : await next();
+    job.checkTime(); // a handler that returns after the deadline may have left its work half done
   } catch (error) {
     await noting(lease.release(outcome));
     throw error;
   }
 
   const final = finalOutcome(call.dispatch.stopped);
-  if (forward.length === 0 && !call.emitted) {
+  // Disposal may commit or roll back, so until it has gone well the handler's work is not known to stand.
+  const { scope } = call.dispatch;
+  const { needsDisposal } = scope;
+  const stands = () => !needsDisposal || scope.disposedCleanly;
+  if (forward.length === 0 && !call.emitted && stands()) {
     await noting(lease.complete(final));
     return result;
   }
+  const earlier = outcome;
   if (handler && !outcome) {
     outcome = saveOutcome(call, result);
-    if (outcome) await noting(lease.hold(outcome));
+    if (outcome && stands()) await noting(lease.hold(outcome));
   }
-  job.onFinish((failure) => noting(failure ? lease.release(outcome) : lease.complete(final)));
+  job.onFinish((failure) => noting(failure ? lease.release(stands() ? outcome : earlier) : lease.complete(final)));
   return result;
 }
 
-async function rowKey(scope: string, route: string, key: unknown): Promise<string> {
-  if (key === "" || (typeof key !== "string" && typeof key !== "number")) {
-    throw new PermanentError('idempotent: "key" must give a string or a number for every event.');
-  }
-  const text = JSON.stringify([scope, route, String(key)]);
+function checked(key: unknown): string {
+  if (key !== "" && (typeof key === "string" || typeof key === "number")) return String(key);
+  throw new PermanentError('idempotent: "key" must give a string or a number for every event.');
+}
+
+async function rowKey(scope: string, route: string, identity: readonly string[]): Promise<string> {
+  const text = JSON.stringify([scope, route, ...identity]);
   if (Buffer.byteLength(text) <= 1024) return text;
   return Buffer.from(await crypto.subtle.digest("SHA-256", Buffer.from(text))).toString("hex");
 }

@@ -5,22 +5,29 @@ import type { Dependencies, Dependency } from "./dependency.js";
 
 /** Values that live and end together: the singletons, or what was made for one event. */
 export class Scope {
+  needsDisposal = false;
+  disposedCleanly = false;
   readonly #values = new Map<Dependency, unknown>();
   readonly #made: [Dependency, unknown][] = [];
 
-  /** Concurrent users share one creation, and a failed one is forgotten. */
-  get(dependency: Dependency, create: () => unknown): unknown {
+  /** Concurrent users share one creation. One that fails is forgotten, and so is one that outlasts its invocation. */
+  get(dependency: Dependency, event: Event, create: () => unknown): unknown {
     const values = this.#values;
     if (values.has(dependency)) return values.get(dependency);
     const { cache } = dependency.recipe;
     const value = after(create(), (made) => {
       this.#made.push([dependency, made]);
+      if (dependency.recipe.dispose) this.needsDisposal = true;
       if (cache) values.set(dependency, made);
       return made;
     });
     if (cache && isPromise(value)) {
       values.set(dependency, value);
-      value.then(undefined, () => values.delete(dependency));
+      const { signal } = event;
+      const forget = () => values.get(dependency) === value && values.delete(dependency);
+      const settled = () => signal.removeEventListener("abort", forget);
+      signal.addEventListener("abort", forget);
+      value.then(undefined, forget).then(settled);
     }
     return value;
   }
@@ -40,6 +47,7 @@ export class Scope {
         failures.push(failure);
       }
     }
+    this.disposedCleanly = error === undefined && failures.length === 0;
     if (failures.length > 0) throw failures[0];
   }
 }
@@ -83,7 +91,7 @@ export class Injector {
   #valueOf(dependency: Dependency, event: Event, scope: Scope): unknown {
     if (this.#overrides.has(dependency)) return this.#overrides.get(dependency);
     const { deps, create } = dependency.recipe;
-    return (dependency.lifetime === "event" ? scope : this.#homeOf(dependency)).get(dependency, () =>
+    return (dependency.lifetime === "event" ? scope : this.#homeOf(dependency)).get(dependency, event, () =>
       after(this.resolve(deps, event, scope), (values) => create(event, values as never)),
     );
   }

@@ -1,10 +1,10 @@
 import { invalidOption, toError } from "../errors.js";
-import type { Attributes, EventFacts } from "../event.js";
+import { type Attributes, type EventFacts, identityOf } from "../event.js";
 import { after } from "../maybe.js";
 import { aCount, aDuration, aFunction, anObject, aString, either, type Rule } from "../options.js";
 import { captureNames, Topic } from "../topic/topic.js";
 import type { Draft, Forwarder } from "./contract.js";
-import type { Destination, Outgoing } from "./destination.js";
+import { type Destination, type Entry, type Outgoing, unsendable } from "./destination.js";
 import { type Hash, hasher } from "./hash.js";
 import { SendQueue } from "./outbox.js";
 
@@ -68,7 +68,7 @@ export function defineForwarder<Wire>(destination: Destination<Wire>, options: F
     const requested = Object.fromEntries(given.map(([name, value]) => [name, String(value)]));
     const group = read(options.group) ?? draft.group;
     return {
-      id: hash(JSON.stringify([source, event.id, event.topic, draft.route, draft.position])),
+      id: hash(JSON.stringify([source, ...identityOf(event), event.topic, draft.route, draft.position])),
       topic: String(renamed?.format(event.params) ?? read(options.topic) ?? draft.topic),
       data,
       attributes: { ...draft.attributes, ...requested },
@@ -80,13 +80,21 @@ export function defineForwarder<Wire>(destination: Destination<Wire>, options: F
     };
   }
 
+  function encode(output: Outgoing): Entry<Wire> {
+    const { name, maxBytes } = destination;
+    const entry = destination.encode(output);
+    if (entry.bytes > maxBytes)
+      throw unsendable(`A message of ${entry.bytes} bytes is over the ${maxBytes} that ${name} takes.`);
+    return entry;
+  }
+
   return {
     name: destination.name,
     captures: renamed ? captureNames(renamed) : [],
     preview: (draft) =>
       after(hasher(), (hash) => {
         const output = finish(draft, hash);
-        destination.encode(output);
+        encode(output);
         return output;
       }),
     open(deadline) {
@@ -97,9 +105,9 @@ export function defineForwarder<Wire>(destination: Destination<Wire>, options: F
         add: (draft, done) =>
           after(hasher(), (hash) => {
             try {
-              queue.add(destination.encode(finish(draft, hash)), draft.record, done);
+              queue.add(encode(finish(draft, hash)), draft.record, done);
             } catch (error) {
-              done(toError(error));
+              queue.refuse(draft.record, done, toError(error));
             }
           }),
       };

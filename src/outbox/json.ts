@@ -31,7 +31,7 @@ export function dataJson({ data, event }: { data: unknown; event: EventFacts }):
   const raw = data === event.data ? event.raw : undefined;
   if (typeof raw !== "string" || raw === text) return text;
   try {
-    return JSON.stringify(JSON.parse(raw)) === text ? raw : text;
+    return JSON.stringify(JSON.parse(raw.trim())) === text ? raw.trim() : text;
   } catch {
     return text; // it arrived as plain text
   }

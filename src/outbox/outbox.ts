@@ -1,6 +1,6 @@
 import { EventyardError, PostponedError, toError } from "../errors.js";
 import type { Deadline, Done, Draft } from "./contract.js";
-import { type Destination, type Entry, Refusal, unsendable } from "./destination.js";
+import { type Destination, type Entry, Refusal } from "./destination.js";
 
 export interface SendPolicy {
   readonly attempts: number;
@@ -39,9 +39,11 @@ export class SendQueue<Wire> {
   readonly #deadline: Deadline;
   readonly #lines = new Map<string, Line<Wire>>();
   readonly #sealed: Parcel<Wire>[][] = [];
+  readonly #spoilt = new WeakSet<Draft["record"]>();
   #open: Parcel<Wire>[] = [];
   #openBytes = 0;
   #sending = 0;
+  #silent: Error | undefined;
   #linger: NodeJS.Timeout | undefined;
 
   constructor(destination: Destination<Wire>, policy: SendPolicy, deadline: Deadline) {
@@ -50,17 +52,18 @@ export class SendQueue<Wire> {
     this.#deadline = deadline;
   }
 
+  /** An entry that could not even be made fails here, and its record's later entries must not overtake it. */
+  refuse(record: Draft["record"], done: Done, error: Error): void {
+    this.#spoilt.add(record);
+    done(error);
+  }
+
   add(entry: Entry<Wire>, record: Draft["record"], done: Done): void {
-    const { name, maxBytes } = this.#destination;
     const parcel = { ...entry, record, done };
-    if (entry.bytes > maxBytes) {
-      this.#settle(
-        parcel,
-        unsendable(`A message of ${entry.bytes} bytes is over the ${maxBytes} that ${name} takes.`),
-        false,
-      );
-    } else if (entry.group === undefined) {
+    if (entry.group === undefined) {
       this.#pack(parcel);
+    } else if (this.#spoilt.has(record)) {
+      done(this.#heldBack());
     } else {
       const line = this.#lineOf(entry.group);
       line.waiting.push(parcel);
@@ -80,13 +83,8 @@ export class SendQueue<Wire> {
   }
 
   #advance(line: Line<Wire>): void {
-    if (line.blockedBy?.acknowledged === false) {
-      const held = new PostponedError(
-        "HELD_BACK",
-        `An earlier message of its group failed to reach ${this.#destination.name}.`,
-      );
-      for (const parcel of line.waiting.splice(0)) parcel.done(held);
-    }
+    if (line.blockedBy?.acknowledged === false)
+      for (const parcel of line.waiting.splice(0)) parcel.done(this.#heldBack());
     const next = line.busy ? undefined : line.waiting.shift();
     if (!next) return;
     line.busy = true;
@@ -125,7 +123,7 @@ export class SendQueue<Wire> {
       const again = attempt < this.#policy.attempts && wait < Math.min(this.#deadline.remaining, MAX_WAIT);
       batch = batch.filter((parcel, i) => {
         if (again && retryOf(errors[i]) !== false) return true;
-        this.#settle(parcel, errors[i], true);
+        this.#settle(parcel, errors[i]);
         return false;
       });
       if (batch.length > 0) await new Promise((resume) => setTimeout(resume, wait));
@@ -134,16 +132,14 @@ export class SendQueue<Wire> {
 
   /** Never rejects, and ends at the timeout or the deadline even if the destination ignores its signal. */
   async #request(batch: Parcel<Wire>[]): Promise<readonly (Error | undefined)[]> {
-    const { name } = this.#destination;
     const { timeout = Number.POSITIVE_INFINITY } = this.#policy;
     const limit = Math.min(timeout, this.#deadline.remaining);
-    const silence = new Refusal(`${name} did not answer in time.`, true);
+    if (limit <= 0) return batch.map(() => this.#silence());
     const controller = new AbortController();
     let timer: NodeJS.Timeout | undefined;
     try {
-      if (limit <= 0) throw silence;
       const expiry = new Promise<never>((_, reject) => {
-        if (limit < 2 ** 31) timer = setTimeout(() => reject(silence), limit);
+        if (limit < 2 ** 31) timer = setTimeout(() => reject(this.#silence()), limit);
       });
       const wires = batch.map(({ wire }) => wire);
       return await Promise.race([this.#destination.send(wires, controller.signal), expiry]);
@@ -155,15 +151,27 @@ export class SendQueue<Wire> {
     }
   }
 
-  #settle(parcel: Parcel<Wire>, error: Error | undefined, wasSent: boolean): void {
-    if (parcel.group !== undefined) {
-      const line = this.#lineOf(parcel.group);
-      if (wasSent) line.busy = false;
-      if (error) line.blockedBy = parcel.record;
-      this.#advance(line);
-      this.flush();
-    }
+  #settle(parcel: Parcel<Wire>, error: Error | undefined): void {
+    // First, so that its record keeps this cause and not that of a later entry which it holds back.
     parcel.done(error);
+    if (parcel.group === undefined) return;
+    const line = this.#lineOf(parcel.group);
+    line.busy = false;
+    if (error) line.blockedBy = parcel.record;
+    this.#advance(line);
+    this.flush();
+  }
+
+  #heldBack(): Error {
+    return new PostponedError(
+      "HELD_BACK",
+      `An earlier message of its group failed to reach ${this.#destination.name}.`,
+    );
+  }
+
+  #silence(): Error {
+    this.#silent ??= new Refusal(`${this.#destination.name} did not answer in time.`, true);
+    return this.#silent;
   }
 }
 

@@ -40,7 +40,7 @@ export function lambda(
   options: LambdaOptions = {},
 ): (event: unknown, context?: LambdaContext) => Promise<unknown> {
   const entrypoint = new Entrypoint(
-    { name: "lambda", transports: POLLED, rules: { partialBatch: aBoolean } },
+    { name: "lambda", transports: [...POLLED, "sns", "s3"], rules: { partialBatch: aBoolean } },
     router,
     options,
   );

@@ -23,7 +23,11 @@ function entrypointFor(
   options: DeliveryOptions,
   rules?: Record<string, Rule>,
 ): Entrypoint {
-  return new Entrypoint({ name, transports: ["pubsub"], rules }, router, options);
+  return new Entrypoint(
+    { name, transports: name === "push" ? ["pubsub"] : ["pubsub", "cloudevent"], rules },
+    router,
+    options,
+  );
 }
 
 /**

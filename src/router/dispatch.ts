@@ -1,4 +1,4 @@
-import { EventyardError, PostponedError } from "../errors.js";
+import { EventyardError, PostponedError, toError } from "../errors.js";
 import type { Message } from "../event.js";
 import { Scope } from "../inject/injector.js";
 import { pastLimit } from "../limits.js";
@@ -111,7 +111,9 @@ export class Dispatch {
 
   /** The first error is the one to report, whatever disposal makes of it. */
   async #abandon(error: unknown): Promise<void> {
-    await this.#scope?.dispose(error).catch((second) => this.#log("dependency disposal failed", second));
+    await this.#scope
+      ?.dispose(error ?? toError(error))
+      .catch((second) => this.#log("dependency disposal failed", second));
     throw error;
   }
 
@@ -165,7 +167,7 @@ export class Dispatch {
 
   #failed(call: Call, error: unknown): undefined {
     call.end(true);
-    if (error instanceof PostponedError || !this.core.captures(error)) throw error;
+    if (error instanceof PostponedError || this.core.captures(error) !== true) throw error;
     this.#log("error captured", error);
     this.#note({ route: call.entry.route.name, value: undefined, error });
   }

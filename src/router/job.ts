@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { EventyardError } from "../errors.js";
 import type { Message } from "../event.js";
 import type { Logger } from "../log.js";
@@ -22,7 +23,10 @@ export class Invocation implements Deadline {
   }
 
   get signal(): AbortSignal {
-    this.#controller ??= new AbortController();
+    if (!this.#controller) {
+      this.#controller = new AbortController();
+      setMaxListeners(0, this.#controller.signal); // a whole batch shares it, and Node would warn past ten
+    }
     if (this.remaining <= 0) this.#controller.abort(this.lateness);
     return this.#controller.signal;
   }

@@ -1,3 +1,4 @@
+import { invalidOption } from "../errors.js";
 import type { Event } from "../event.js";
 
 /**
@@ -33,7 +34,11 @@ export async function runMiddleware(
   const middleware = chain[at];
   if (!middleware) return last();
   const started: { inner: Promise<unknown>; handed: Watched; failed: boolean }[] = [];
+  let isOver = false;
   const answer = await middleware(event, () => {
+    // The route has counted as skipped by then, so this must be loud.
+    if (isOver)
+      throw invalidOption("A middleware called next() after it had returned. Make it async, and await the work.");
     const inner = runMiddleware(chain, event, last, at + 1);
     const run = { inner, handed: new Watched((resolve, reject) => inner.then(resolve, reject)), failed: false };
     run.handed.catch(() => {});
@@ -44,6 +49,7 @@ export async function runMiddleware(
     started.push(run);
     return run.handed;
   });
+  isOver = true;
   let result: unknown;
   for (const { inner, handed, failed } of started) if (!(failed && handed.seen)) result = await inner;
   return answer === undefined ? result : answer;

@@ -52,6 +52,19 @@ describe("acknowledgement", () => {
     expect(lines).toEqual([expect.stringMatching(/^[ -~]+$/)]);
   });
 
+  it("replies after an error with odd fields, and with an async logger that rejects", async () => {
+    const odd = Object.assign(new Error(), { stack: ["frame"], message: Object.create(null), name: 7 });
+    expect(await app(() => Promise.reject(odd), { logger: { error: async () => fail() } }).run(standard("a"))).toEqual([
+      "a",
+    ]);
+  });
+
+  it("logs each event of a record that fails", async () => {
+    const { handle, log } = app(({ data }) => fail(data.message));
+    await expect(handle(logsEvent(["one", "two"]))).rejects.toThrow("one");
+    expect(log.map(({ cause }) => cause.message).sort()).toEqual(["one", "two"]);
+  });
+
   it("throws without partialBatch, after every record has had its turn", async () => {
     const { handle, started } = app(({ id }) => id === "a" && fail(), { partialBatch: false });
     await expect(handle(standard("a", "b"))).rejects.toMatchObject({
@@ -200,6 +213,12 @@ describe("the deadline", () => {
     expect([started, forward.sent]).toEqual([["a"], []]);
   });
 
+  it("counts the failures that it has no time to log", async () => {
+    const { run, log } = app(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 320));
+    expect(await run(standard(...range(100, String)), 300)).toHaveLength(100);
+    expect([log.length, log[0].id, log.at(-1).count]).toEqual([21, "0", 80]);
+  });
+
   it("notices the deadline when a handler keeps the thread", async () => {
     const { run, started } = app(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 320));
     expect(await run(standard("a", "b"), 300)).toEqual(["a", "b"]);
@@ -257,6 +276,26 @@ describe("dead letters", () => {
     const time = new Date(Date.now() - 61_000);
     const young = sqsEvent(snsEvent("x", { time }), { id: "young" });
     expect(await run(batch(sqsEvent("x", { id: "old", time }), young))).toEqual(["young"]);
+  });
+
+  it("dead-letters a grouped record for its own cause, not for the output that this held back", async () => {
+    const [forward, deadLetter] = [recorder(), recorder()];
+    forward.fail(undefined, new PermanentError("refused"));
+    expect(await app(() => 1, { forward: [forward, forward], deadLetter }).run(fifo("a1"))).toEqual([]);
+    expect(deadLetter.sent[0].data.cause.message).toBe("refused");
+  });
+
+  it("gives a redriven letter a fresh maxAge, under any topic and format", async () => {
+    const deadLetter = recorder();
+    const { run, started } = app(() => fail(), { deadLetter, maxAge: 60_000, pairs: true });
+    await run(sqsEvent("x", { time: new Date(0) }));
+    const [{ data }] = deadLetter.sent;
+    const renamed = { specversion: "1.0", id: "1", type: "orders.dead", eventyardhops: 0, data };
+    expect(await run(batch(sqsEvent(renamed, { id: "a" }), sqsEvent(["orders.dead", data], { id: "b" })))).toEqual([
+      "a",
+      "b",
+    ]);
+    expect(started).toEqual(["x", "x", "x"]);
   });
 
   it("refuses maxAttempts without a destination", () => {

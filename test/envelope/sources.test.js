@@ -81,6 +81,9 @@ describe("the innermost envelope names the event", () => {
     [{ message: { data: "hello" } }],
     [{ type: "order", id: "1", source: "web" }],
     [{ eventType: "click", id: "1", data: {} }],
+    [{ eventType: "OrderPlaced", id: "1", dataVersion: 2, total: 5 }],
+    [{ eventType: "mail", id: "1", eventTime: "now", subject: "hi", text: "body" }],
+    [{ messageType: "audit", logEvents: [] }],
     [{ AlarmName: "wake up" }],
     [["name", { looks: "like a pair" }]],
     [[]],
@@ -347,6 +350,30 @@ describe("options and limits", () => {
     expect(await failure(nested(9), {}, { envelopeDepth: 9 })).toBeUndefined();
     const letters = range(5000).reduce((record) => ({ eventyard: "deadletter", version: 1, record }), {});
     expect(await failure(letters)).toMatchObject({ code: "LIMIT" });
+  });
+
+  it("always opens the platform's own envelope", async () => {
+    expect(await topicsOf(snsEvent(alarmEvent()), { unwrap: [] })).toEqual(["aws.sns.orders"]);
+  });
+
+  it("refuses a small payload that holds millions of lines", async () => {
+    const lines = gzipSync(`{"messageType":"DATA_MESSAGE","logEvents":[${"0,".repeat(3_000_000)}0]}`);
+    expect((await failure(kinesisEvent(lines))).message).toContain('"unwrappedEvents" is 50000');
+  });
+
+  it("finishes on text that makes careless scanning quadratic", async () => {
+    const size = 1_000_000;
+    expect(await eventOf(sqsEvent(`["a", "${'\\"'.repeat(size)}`), { pairs: true })).toMatchObject({
+      topic: "aws.sqs.orders",
+    });
+    expect(await failure({ ...cloudEventOf("t"), data_base64: `${"\n".repeat(size)}!` })).toMatchObject({
+      code: "DECODE",
+    });
+    const change = dynamodbEvent({ keys: {}, newImage: {} });
+    change.Records[0].dynamodb.NewImage.n = { N: `0.1${"0".repeat(size)}1` };
+    expect((await eventOf(change)).data.dynamodb.NewImage.n).toHaveLength(size + 4);
+    const events = await eventsOf(sqsEvent(range(20_000, (n) => cloudEventOf("t", n))));
+    expect(events.every(({ raw }, n) => raw === String(n))).toBe(true);
   });
 
   it("fails only the record whose topic is too long", async () => {

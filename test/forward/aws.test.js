@@ -119,6 +119,15 @@ describe("on the wire", () => {
     expect(api.accepted.map(({ body }) => JSON.parse(body).data)).toEqual(["first", "second"]);
   });
 
+  it("fails only the oversize message of a fixed group, and keeps the digits of one with a byte-order mark", async () => {
+    const bodies = { a: "\ufeff12345678901234567890", b: "b", big: "x".repeat(2000), c: "c" };
+    const payload = batch(...Object.entries(bodies).map(([id, body]) => sqsEvent(body, { id })));
+    expect(
+      failedIds(await forwarding(toSqs("out.fifo", { group: "all", format: "raw", maxBytes: 1024 }))(payload)),
+    ).toEqual(["big"]);
+    expect(api.accepted.map(({ body }) => body)).toEqual(["12345678901234567890", "b", "c"]);
+  });
+
   it("makes a legal group id of any partition key, and sets none for a standard queue", async () => {
     const payload = batch(...range(2, () => kinesisEvent("x", { partitionKey: "café au lait" })));
     await forwarding([toSqs("out.fifo"), toSqs("out", { delaySeconds: 5 })])(payload);

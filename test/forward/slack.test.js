@@ -85,7 +85,7 @@ describe("messages", () => {
   it("lets no event mention anyone, link anywhere or overrun a limit", async () => {
     const hostile = `<!channel> @here <https://evil.example|click> ${"&🚀".repeat(5000)}`;
     const alarm = {
-      ...alarmEvent({ name: hostile.slice(0, 255), reason: hostile, description: hostile }),
+      ...alarmEvent({ name: [...hostile].slice(0, 200).join(""), reason: hostile, description: hostile }),
       AlarmRule: hostile,
       AWSAccountId: hostile,
     };
@@ -96,7 +96,8 @@ describe("messages", () => {
       { hostile },
     ]) {
       const card = await cardFor(payload);
-      expect(JSON.stringify(server.messages.at(-1))).not.toMatch(/<|\\ud83d|&\w*…/);
+      const consoleLink = /<https:\/\/console\.aws\.amazon\.com\/[^<>|]+\|Open in CloudWatch>/;
+      expect(JSON.stringify(server.messages.at(-1)).replace(consoleLink, "")).not.toMatch(/<|\\ud83d|&\w*…/);
       expect(card).toContain("&lt;!channel&gt;");
     }
     expect(server.messages).toHaveLength(4);

@@ -1,4 +1,4 @@
-import { forwarder } from "eventyard";
+import { forwarder, perEvent } from "eventyard";
 import { lambda } from "eventyard/aws";
 import { dynamoStore, idempotent, memoryStore } from "eventyard/idempotency";
 import { batch, logsEvent, recorder, sqsEvent } from "eventyard/testing";
@@ -52,6 +52,23 @@ describe.each([
   it("runs again after a failure", async () => {
     const deliver = deployment()(vi.fn().mockRejectedValueOnce(new Error("once")));
     expect([await deliver(), await deliver()]).toEqual([["m"], []]);
+  });
+
+  it("runs again after a handler that the deadline cut short", async () => {
+    const cutShort = ({ signal }) => new Promise((resolve) => signal.addEventListener("abort", resolve));
+    const handler = vi.fn().mockImplementationOnce(cutShort);
+    const deliver = deployment()(handler, { entry: { timeout: 1000 } });
+    expect(await deliver()).toEqual(["m"]);
+    await vi.waitFor(async () => expect(await deliver()).toEqual([]));
+    expect(handler).toHaveBeenCalledTimes(2);
+  });
+
+  it("runs again when a disposal, such as a commit, failed", async () => {
+    const [handler, router] = [vi.fn(), quietRouter()];
+    const transaction = perEvent({ dispose: vi.fn().mockRejectedValueOnce(new Error("commit")) }, () => ({}));
+    const deliver = deployment()(() => {}, { router });
+    router.on({ deps: { transaction } }, handler);
+    expect([await deliver(), await deliver(), await deliver(), handler.mock.calls.length]).toEqual([["m"], [], [], 2]);
   });
 
   it("repeats a failed forward and the emitted events from the store, without the handler", async () => {

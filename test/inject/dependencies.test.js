@@ -1,7 +1,8 @@
 import { factory, field, perEvent, Router, singleton } from "eventyard";
+import { lambda } from "eventyard/aws";
 import { describe, expect, it, vi } from "vitest";
 import { z } from "zod";
-import { fail, quietRouter, range, sleep } from "../support/helpers.js";
+import { fail, forever, quietRouter, range, sleep } from "../support/helpers.js";
 
 /** A router with one route that returns its dependencies. */
 function asking(deps, router = quietRouter()) {
@@ -23,6 +24,13 @@ describe("dependencies", () => {
     const ask = asking({ db: singleton(vi.fn().mockRejectedValueOnce(new Error("refused")).mockResolvedValue("db")) });
     await expect(ask()).rejects.toThrow("refused");
     expect(await ask()).toEqual({ db: "db" });
+  });
+
+  it("does not keep a creation that outlasted its invocation", async () => {
+    const { router } = asking({ db: singleton(vi.fn().mockImplementationOnce(forever).mockResolvedValue("db")) });
+    const handler = lambda(router, { timeout: 200 });
+    await expect(handler({})).rejects.toMatchObject({ code: "DEADLINE" });
+    expect(await handler({})).toEqual({ db: "db" });
   });
 
   it("refuses a singleton that would see an event", () => {

@@ -178,6 +178,10 @@ describe("errors", () => {
     await expect(router.invoke("a", new TypeError("other"))).rejects.toThrow("other");
   });
 
+  it("captures nothing on the word of an async predicate", async () => {
+    await expect(failing(async () => false).invoke("a", new Error("boom"))).rejects.toThrow("boom");
+  });
+
   it("never captures a failed forward", async () => {
     const router = quietRouter({ errors: "capture" });
     const forward = recorder();
@@ -321,6 +325,12 @@ describe("middleware and mounting", () => {
     const router = new Router().use(middleware);
     router.on("a", () => sleep(2).then(() => fail("late")));
     await expect(router.invoke("a")).rejects.toThrow("late");
+  });
+
+  it("refuses a next() that comes after its middleware has returned", async () => {
+    const router = new Router().use((_event, next) => next);
+    router.on("a", fail);
+    expect((await router.invoke("a")).value).toThrow("after it had returned");
   });
 
   it("mounts and unmounts a module's routers, each route once however it is reached", async () => {

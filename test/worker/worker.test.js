@@ -57,9 +57,7 @@ describe("on SQS", () => {
     const worker = await working(router, { queueUrl: queue.url, deadLetter, maxAttempts: 2 });
     await eventually(async () => expect(await queue.size()).toBe(0));
     await worker.stop();
-    expect(
-      router.seen.map(({ data, attempt }) => `${data} ${attempt}`).sort(),
-    ).toEqual(["bad 1", "bad 2", "good 1"]);
+    expect(router.seen.map(({ data, attempt }) => `${data} ${attempt}`).sort()).toEqual(["bad 1", "bad 2", "good 1"]);
     expect(deadLetter.sent).toMatchObject([{ data: { record: { body: "bad" } } }]);
   });
 
