@@ -250,7 +250,7 @@ class Batch<R extends SourceRecord> {
         const tooLate = { error: invocation.lateness, event: undefined, route: undefined };
         for (const ticket of this.#tickets) this.#close(ticket, false, tooLate);
       },
-      this.#cutoff + this.#margin / 2 - Date.now(),
+      Math.max(0, this.#cutoff + this.#margin / 2 - Date.now()),
     );
 
     const unstarted = new PostponedError("DEADLINE", "It had not started when the deadline came near.");

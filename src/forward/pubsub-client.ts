@@ -7,7 +7,7 @@ export interface PubsubClient {
   topic(name: string, options?: never): unknown;
 }
 
-/** Loads the SDK and makes a client, unless one is given. A full resource name spares it looking the project up. */
+/** @internal Loads the SDK and makes a client, unless one is given. A full resource name spares it looking the project up. */
 export async function connectPubsub(resource: string, given: PubsubClient | undefined): Promise<PubSub> {
   if (given) return given as PubSub;
   const loaded = await import("@google-cloud/pubsub").catch(missingPeer("@google-cloud/pubsub")).then(namedExports);

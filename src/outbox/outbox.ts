@@ -96,7 +96,7 @@ export class SendQueue<Wire> {
     this.#open.push(parcel);
     this.#openBytes += parcel.bytes;
     if (this.#open.length >= this.#destination.maxCount) this.#seal();
-    else this.#linger ??= setTimeout(() => this.#seal(), Math.min(LINGER, this.#deadline.remaining / 4));
+    else this.#linger ??= setTimeout(() => this.#seal(), Math.max(0, Math.min(LINGER, this.#deadline.remaining / 4)));
   }
 
   #seal(): void {
