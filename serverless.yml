@@ -12,6 +12,7 @@ provider:
   logRetentionInDays: 30
 
 custom:
+  # The name must start with a slash, because the role's ARN is made from it.
   slackWebhookParameter: ${param:slackWebhookParameter, '/eventyard/${sls:stage}/slack-webhook-url'}
 
 package:

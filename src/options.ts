@@ -14,6 +14,10 @@ export const aDuration: Rule = [
   "a number of milliseconds above 0 and below 2^31",
   (value) => typeof value === "number" && value > 0 && value < 2 ** 31,
 ];
+export const aDate: Rule = [
+  "a date, such as 2026-01-31 or 2026-01-31T12:00:00Z",
+  (value) => value instanceof Date && value.getUTCFullYear() >= 1 && value.getUTCFullYear() <= 9999,
+];
 /** For an option that its own parser checks. */
 export const anything: Rule = ["given", () => true];
 

@@ -4,6 +4,7 @@ import { causeOf } from "../log.js";
 import { Dispatch } from "../router/dispatch.js";
 import { explain as explainEvent } from "../router/explain.js";
 import { Invocation, Job } from "../router/job.js";
+import { type Schema, validate } from "../schema.js";
 import { loadEntrypoint } from "./app.js";
 import { type FileOptions, readPayloads } from "./event-file.js";
 import { EXIT, harmless, paint, report, reserveOutput } from "./terminal.js";
@@ -28,7 +29,8 @@ export async function explain(app: string, file: string, options: FileOptions): 
   report(options, { events }, () =>
     events.length > 0 ? events.flatMap(describe) : ["Only test or control messages, which are not routed."],
   );
-  if (!events.every(isTaken)) process.exitCode = EXIT.failed;
+  if (!events.every((event) => isTaken(event) && !event.routes.some(({ selected, reason }) => selected && reason)))
+    process.exitCode = EXIT.failed;
 }
 
 const isTaken = ({ routes, fallback }: Verdict) => fallback !== undefined || routes.some(({ selected }) => selected);
@@ -43,10 +45,16 @@ async function judgeRecord(entrypoint: Entrypoint, record: Received, place: stri
 
 async function judge({ core, logger }: Entrypoint, message: Message, place: string): Promise<Verdict> {
   const dispatch = new Dispatch(core, message, new Job(new Invocation(logger)));
-  const routes = (await dispatch.dryRun(() => explainEvent(dispatch))).map((each) => ({
-    ...each,
-    route: each.route.name,
-  }));
+  const specs = new Map(core.table.sorted().map(({ route, spec }) => [route, spec]));
+  const routes: Verdict["routes"] = [];
+  for (const each of await dispatch.dryRun(() => explainEvent(dispatch))) {
+    const schema = each.selected ? specs.get(each.route)?.schema : undefined;
+    routes.push({
+      ...each,
+      route: each.route.name,
+      reason: each.reason ?? (schema && (await misfit(schema, message.data))),
+    });
+  }
   const fallback = routes.some(({ matched }) => matched) ? undefined : core.table.fallbacks[0]?.route.name;
   return {
     place,
@@ -58,6 +66,15 @@ async function judge({ core, logger }: Entrypoint, message: Message, place: stri
   };
 }
 
+/** A schema does not stop a route from being selected, but it fails the event all the same. */
+async function misfit(schema: Schema, data: unknown): Promise<string | undefined> {
+  try {
+    return void (await validate(schema, data, "it matches, but the data"));
+  } catch (error) {
+    return causeOf(error).message;
+  }
+}
+
 function describe(verdict: Verdict): string[] {
   const { place, topic, id, envelopes, routes, fallback, error } = verdict;
   const ending =
@@ -65,8 +82,8 @@ function describe(verdict: Verdict): string[] {
   return [
     `${paint("bold", topic ?? id)} ${paint("dim", `(${place}, ${envelopes.join(" → ") || "no envelope"})`)}`,
     ...routes.map(
-      ({ route, selected, reason }) =>
-        `  ${selected ? paint("green", "✓") : paint("red", "✗")} ${harmless(`${route}: ${reason ?? "matches"}`)}`,
+      ({ route, reason }) =>
+        `  ${reason ? paint("red", "✗") : paint("green", "✓")} ${harmless(`${route}: ${reason ?? "matches"}`)}`,
     ),
     ...(ending ? [`  ${harmless(ending)}`] : []),
     "",

@@ -1,5 +1,7 @@
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
+import { fieldsOf } from "../values.js";
+import { ownSpecifier, readManifest } from "./manifest.js";
 import { awsProject, gcpProject } from "./templates.js";
 import { harmless, paint, type ReportOptions, report } from "./terminal.js";
 
@@ -11,7 +13,7 @@ export function init(folder: string, options: ReportOptions & { gcp?: boolean })
         .toLowerCase()
         .replace(/[^a-z\d]+/g, "-"),
     )?.[0] ?? "events";
-  const { files, scripts, install } = (options.gcp ? gcpProject : awsProject)(name);
+  const { files, scripts, install } = (options.gcp ? gcpProject : awsProject)(name, ownSpecifier());
   const created: string[] = [];
   const kept: string[] = [];
   for (const [file, contents] of Object.entries(files)) {
@@ -25,7 +27,11 @@ export function init(folder: string, options: ReportOptions & { gcp?: boolean })
     created.push(file);
   }
 
-  const settings = Object.entries(scripts).map(([script, command]) => `scripts.${script}="${command}"`);
+  // A script of the user's own stays. The one that `npm init` writes only fails.
+  const existing = fieldsOf(readManifest(folder).scripts);
+  const settings = Object.entries(scripts)
+    .filter(([script]) => !existing[script] || String(existing[script]).includes("no test specified"))
+    .map(([script, command]) => `scripts.${script}="${command}"`);
   const next = [
     ...(folder === "." ? [] : [`cd ${JSON.stringify(folder)}`]),
     ...(kept.includes("package.json")

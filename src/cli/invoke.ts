@@ -1,9 +1,21 @@
 import { watchFile } from "node:fs";
 import { toError } from "../errors.js";
 import type { Cause } from "../log.js";
+import { drain } from "../process.js";
 import { loadEntrypoint } from "./app.js";
 import { type FileOptions, readPayloads } from "./event-file.js";
-import { brief, complain, EXIT, harmless, paint, print, progress, report, reserveOutput } from "./terminal.js";
+import {
+  brief,
+  complain,
+  EXIT,
+  harmless,
+  paint,
+  print,
+  progress,
+  report,
+  reserveOutput,
+  unlessStuck,
+} from "./terminal.js";
 import { type EventReport, type ForwardReport, type RecordReport, traced } from "./trace.js";
 
 interface InvokeOptions extends FileOptions {
@@ -45,7 +57,11 @@ async function invokeOnce(
   const meter = progress(payloads.reduce((sum, { records }) => sum + records.length, 0));
   const records: RecordReport[] = [];
   for (const payload of payloads) {
-    const reports = await unlessStuck(run(payload), payload.place);
+    const reports = await unlessStuck(
+      run(payload),
+      `${payload.place}: a handler is waiting for something that will never happen.`,
+      EXIT.failed,
+    );
     meter.hide();
     for (const each of reports) {
       records.push(each);
@@ -54,6 +70,7 @@ async function invokeOnce(
     meter.advance(reports.length);
   }
   meter.hide();
+  await drain();
   await entrypoint.core.injector.dispose();
 
   const failed = records.filter(({ status }) => status !== "ok").length;
@@ -64,16 +81,6 @@ async function invokeOnce(
     `${records.length - failed} ok, ${failed} failed.${unsent ? " Nothing was sent; add --send for that." : ""}`,
   ]);
   process.exitCode = failed > 0 ? EXIT.failed : 0;
-}
-
-/** Node would exit in silence, as if all were well, once a handler waits for something that can never happen. */
-function unlessStuck<T>(work: Promise<T>, place: string): Promise<T> {
-  const stuck = () => {
-    complain(`${place}: a handler is waiting for something that will never happen.`);
-    process.exitCode = EXIT.failed;
-  };
-  process.once("beforeExit", stuck);
-  return work.finally(() => process.off("beforeExit", stuck));
 }
 
 const describeCause = ({ name, message }: Cause) => harmless(`${name}: ${message}`);

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { parseText } from "../envelope/decode.js";
 import { toError } from "../errors.js";
+import { beginInspection } from "../process.js";
 import type { Tasks } from "../tasks/tasks.js";
 import { fieldsOf } from "../values.js";
 import { launch } from "../worker/lifecycle.js";
@@ -31,8 +32,9 @@ export function addTaskCommands(program: Command): void {
     .action(serve);
 }
 
-async function loadTasks(app: string, options: ReportOptions): Promise<Tasks> {
+async function loadTasks(app: string, options: ReportOptions & { port?: number }): Promise<Tasks> {
   reserveOutput(options);
+  if (options.port === undefined) beginInspection(); // only `serve` is the app running in earnest
   const tasks = Object.values(await loadModule(app)).find((value) => Symbol.for("eventyard.tasks") in fieldsOf(value));
   if (!tasks) throw new Error(`${app} exports no Tasks. Add: export const tasks = new Tasks(router);`);
   return tasks as Tasks;

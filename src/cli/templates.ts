@@ -1,5 +1,3 @@
-import { version } from "./manifest.js";
-
 interface Project {
   files: Record<string, string>;
   scripts: Record<string, string>;
@@ -16,13 +14,18 @@ router.on({ topic: "orders.{region}.created", filter: gt("total", 0), forward: e
   order: data,
 }));`;
 
-function project(name: string, deploy: string, packages: Record<string, string>, own: Record<string, string>): Project {
+function project(
+  name: string,
+  deploy: string,
+  { eventyard, ...packages }: Record<string, string>,
+  own: Record<string, string>,
+): Project {
   const scripts = {
     build: "eventyard build src/app.ts",
     test: "npm run build && node --test",
     deploy: `npm test && ${deploy}`,
   };
-  const dependencies = { eventyard: `^${version()}`, ...packages };
+  const dependencies = { eventyard, ...packages };
   const compilerOptions = {
     target: "es2023",
     module: "nodenext",
@@ -44,14 +47,18 @@ function project(name: string, deploy: string, packages: Record<string, string>,
     ".gitignore": "node_modules/\nbuild/\n.serverless/\n.terraform/\n*.tfstate*\n",
     ...own,
   };
-  return { files, scripts, install: Object.keys(packages).map((each) => `npm install ${each}`) };
+  return {
+    files,
+    scripts,
+    install: [...Object.keys(packages), "--save-dev @types/node@24"].map((each) => `npm install ${each}`),
+  };
 }
 
-export function awsProject(name: string): Project {
+export function awsProject(name: string, eventyard: string): Project {
   return project(
     name,
     "npx osls deploy",
-    {},
+    { eventyard },
     {
       "src/app.ts": `import { echo, gt, Router } from "eventyard";
 import { lambda } from "eventyard/aws";
@@ -113,11 +120,11 @@ resources:
   );
 }
 
-export function gcpProject(name: string): Project {
+export function gcpProject(name: string, eventyard: string): Project {
   return project(
     name,
     "terraform init && terraform apply",
-    { "@google-cloud/functions-framework": "^5" },
+    { eventyard, "@google-cloud/functions-framework": "^5" },
     {
       "src/app.ts": `import * as functions from "@google-cloud/functions-framework";
 import { echo, gt, Router } from "eventyard";

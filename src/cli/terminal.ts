@@ -84,3 +84,13 @@ export function progress(total: number): { advance(count: number): void; hide():
     },
   };
 }
+
+/** Node would exit in silence, as if all were well, once `work` waits for something that can never happen. */
+export function unlessStuck<T>(work: Promise<T>, complaint: string, exitCode: number): Promise<T> {
+  const stuck = () => {
+    complain(complaint);
+    process.exitCode = exitCode;
+  };
+  process.once("beforeExit", stuck);
+  return work.finally(() => process.off("beforeExit", stuck));
+}

@@ -42,6 +42,7 @@ export function traced(entrypoint: Entrypoint, send: boolean): (payload: Payload
   const eventsOf = new WeakMap<object, EventReport[]>();
   const reportOf = new WeakMap<Message, EventReport>();
   const letterOf = new WeakMap<object, ForwardReport>();
+  let latest: EventReport | undefined;
   // The report tells of every failure, so the log would say it all twice.
   Object.assign(entrypoint, { logger: { error() {}, warn: (line: string) => console.error(line) } });
 
@@ -62,6 +63,7 @@ export function traced(entrypoint: Entrypoint, send: boolean): (payload: Payload
     if (!eventsOf.has(job)) eventsOf.set(job, []);
     eventsOf.get(job)?.push(report);
     reportOf.set(message, report);
+    latest = report;
     job.rehearsal = !send;
     const started = performance.now();
     try {
@@ -84,7 +86,8 @@ export function traced(entrypoint: Entrypoint, send: boolean): (payload: Payload
       sent: false,
     };
     if (job.event) reportOf.get(job.event)?.forwards.push(report);
-    else letterOf.set(draft.record, report);
+    else if (draft.record !== job) letterOf.set(draft.record, report);
+    else latest?.forwards.push(report); // a handler has queued a task
     const done = (error?: Error) => {
       Object.assign(report, { sent: send && !error, error: error && causeOf(error) });
       sent?.(error);

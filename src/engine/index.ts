@@ -1,9 +1,11 @@
+import { AsyncResource } from "node:async_hooks";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { type BatchPolicy, runBatch, type SourceRecord } from "../delivery/batch.js";
 import { EventyardError } from "../errors.js";
 import type { Attributes, EventDefinition } from "../event.js";
 import { aLogger, type Logger, logFailure } from "../log.js";
-import { aBoolean, aCount, aString, check, checkOptions, type Rule } from "../options.js";
+import { aBoolean, aCount, aDate, aString, check, checkOptions, type Rule } from "../options.js";
+import { track } from "../process.js";
 import { coreOf } from "../router/core.js";
 import { type Announcement, announce, type EventName } from "../router/define-event.js";
 import { LocalMessage } from "../router/message.js";
@@ -97,6 +99,10 @@ export class Engine {
   readonly #id = crypto.randomUUID();
   readonly #pumps = new Set<Promise<void>>();
   readonly #timers = new Map<string, { timer: Timer; arm(): void }>();
+  /** Pumps run in this, and not in the async context of whichever `put` woke them. */
+  readonly #context = new AsyncResource("Engine");
+  /** The last sequence number that is given out once `stop` has been called. */
+  #lastAdmitted = 0;
   #pumping = 0;
   #sequence = 0;
   #state: "new" | "running" | "draining" | "stopped" = "new";
@@ -157,9 +163,13 @@ export class Engine {
     return this;
   }
 
-  /** Ends the timers, and resolves once every queued event has been handled. After that, `put` is refused. */
+  /**
+   * Ends the timers, and resolves once every queued event has been handled. Meanwhile it takes up to `capacity` more,
+   * for handlers that queue follow-ups; past that, and afterwards, `put` is refused. A handler must not await it.
+   */
   async stop(): Promise<void> {
     for (const { timer } of this.#timers.values()) timer.stop();
+    if (this.#state !== "draining") this.#lastAdmitted = this.#sequence + this.capacity;
     this.#state = "draining";
     this.#wake();
     while (this.#pumps.size > 0) await Promise.all(this.#pumps);
@@ -173,7 +183,7 @@ export class Engine {
     check("timer: the interval", interval, aCount);
     checkOptions("timer", options, {
       topic: aString,
-      start: ["a valid Date", (value) => value instanceof Date && !Number.isNaN(+value)],
+      start: aDate,
     });
     const { topic = `timer.${interval}` } = options;
     const origin = options.start?.getTime() ?? 0;
@@ -203,7 +213,8 @@ export class Engine {
   }
 
   #admit(event: Announcement, options: WaitOptions): Promise<number> {
-    if (this.#state === "stopped") throw stopped();
+    if (this.#state === "stopped" || (this.#state === "draining" && this.#sequence >= this.#lastAdmitted))
+      throw stopped();
     return this.#queue.put(() => {
       const sequence = ++this.#sequence;
       this.#queue.push(new Queued(event, this.#id, sequence));
@@ -215,7 +226,7 @@ export class Engine {
   #wake(): void {
     for (let wanted = this.size; wanted > 0 && this.#pumping < this.#concurrency && this.active; wanted--) {
       this.#pumping++;
-      const pump = this.#pump().then(() => void this.#pumps.delete(pump));
+      const pump = track(this.#context.runInAsyncScope(this.#pump, this)).then(() => void this.#pumps.delete(pump));
       this.#pumps.add(pump);
     }
   }

@@ -2,13 +2,14 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { EventyardError } from "../errors.js";
 import type { EventDefinition } from "../event.js";
 import { anObject, checkOptions } from "../options.js";
+import { track } from "../process.js";
 import { coreOf } from "../router/core.js";
 import { type Announcement, announce, type EventName } from "../router/define-event.js";
 import type { Middleware } from "../router/middleware.js";
 import { RoutedEvent } from "../router/routed-event.js";
 import type { Router } from "../router/router.js";
 import type { Topic } from "../topic/topic.js";
-import { routeAll, track } from "./pending.js";
+import { routeAll } from "./route-all.js";
 
 /** Options of {@link emit}. */
 export interface EmitOptions {

@@ -2,12 +2,13 @@ import type { EventEmitter } from "node:events";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { aLogger, type Logger } from "../log.js";
 import { aBoolean, aFunction, checkOptions } from "../options.js";
+import { track } from "../process.js";
 import { coreOf } from "../router/core.js";
 import type { Announcement } from "../router/define-event.js";
 import type { Router } from "../router/router.js";
 import { fieldsOf } from "../values.js";
 import { currentSink } from "./emit.js";
-import { routeAll, track } from "./pending.js";
+import { routeAll } from "./route-all.js";
 
 /** Options of {@link nodeEvents} and {@link honoEvents}. */
 export interface HttpOptions {
@@ -43,9 +44,9 @@ function collector(owner: string, router: Router, options: HttpOptions) {
         routed = track(routed.then(() => currentSink.run(undefined, routeAll, core, logger, events.splice(0))));
         waitUntil?.(routed);
       },
-      flush(): Promise<void> {
+      async flush(): Promise<void> {
         release();
-        return routed;
+        for (let awaited: unknown; awaited !== routed; await awaited) awaited = routed;
       },
     };
   };
@@ -71,16 +72,21 @@ export function nodeEvents(
     }
     if (response.closed) void flush();
     else response.once("close", flush);
-    if (finishFirst) {
-      const end = response.end.bind(response) as (...args: unknown[]) => void;
-      response.end = (...args: unknown[]) => {
-        flush()
-          .then(() => end(...args))
-          .catch((error) => response.destroy(error));
-        return response;
-      };
-    }
+    if (finishFirst) holdEnd(response, flush);
     currentSink.run(sink, next);
+  };
+}
+
+/** To the app the response must look answered at once, or a framework's final handler would answer it again. */
+function holdEnd(response: ServerResponse, until: () => Promise<void>): void {
+  const end = response.end.bind(response) as (...args: unknown[]) => void;
+  response.end = (...args: unknown[]) => {
+    response.end = () => response;
+    if (!response.headersSent) response.writeHead(response.statusCode);
+    until()
+      .then(() => end(...args))
+      .catch((error) => response.destroy(error));
+    return response;
   };
 }
 

@@ -27,7 +27,7 @@ export interface ServeOptions {
 export interface TaskServer {
   /** Where it listens. */
   readonly url: string;
-  /** Stops listening, and resolves once open requests have been answered. */
+  /** Stops listening, and resolves once open requests have been answered, or cut off after two seconds. */
   close(): Promise<void>;
 }
 
@@ -57,23 +57,26 @@ export async function serve(tasks: Tasks, logger: Logger, options: ServeOptions)
     throw invalidOption(`serve: listening on ${host} needs a token, or anyone could run tasks.`);
 
   const server = createServer(async (request, response) => {
-    let [status, body]: [number, unknown] = [500, { error: "The request failed. The server's log says why." }];
+    let [status, body] = [500, toJson({ error: "The request failed. The server's log says why." })];
     try {
       authorise(request, token);
-      [status, body] = await answer(tasks, request, maxBodyBytes);
+      const reply = await answer(tasks, request, maxBodyBytes);
+      [status, body] = [reply[0], toJson(reply[1])];
     } catch (error) {
       const known = error instanceof HttpError ? error.status : error instanceof EventyardError && STATUSES[error.code];
-      if (known) [status, body] = [known, { error: (error as Error).message }];
+      if (known) [status, body] = [known, toJson({ error: (error as Error).message })];
       else logFailure(logger, "request failed", {}, error);
     }
-    response
-      .writeHead(status, { "content-type": "application/json", "x-content-type-options": "nosniff" })
-      .end(toJson(body));
+    response.writeHead(status, { "content-type": "application/json", "x-content-type-options": "nosniff" }).end(body);
   });
   await once(server.listen(port, host), "listening");
   return {
     url: `http://${host.includes(":") ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`,
-    close: () => new Promise((resolve) => server.close(() => resolve())),
+    async close() {
+      const grace = setTimeout(() => server.closeAllConnections(), 2000);
+      await new Promise((resolve) => server.close(resolve));
+      clearTimeout(grace);
+    },
   };
 }
 

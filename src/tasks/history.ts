@@ -1,5 +1,5 @@
 import { invalidOption } from "../errors.js";
-import { checkOptions, matching, oneOf, type Rule } from "../options.js";
+import { aDate, checkOptions, matching, oneOf } from "../options.js";
 import { toJson } from "../outbox/json.js";
 import { Router } from "../router/router.js";
 import {
@@ -32,11 +32,6 @@ function snapshot(value: unknown): unknown {
     return undefined;
   }
 }
-
-const aDate: Rule = [
-  "a date, such as 2026-01-31 or 2026-01-31T12:00:00Z",
-  (value) => value instanceof Date && value.getUTCFullYear() >= 1 && value.getUTCFullYear() <= 9999,
-];
 
 export async function readHistory(store: TaskStore, query: HistoryQuery): Promise<HistoryPage> {
   checkOptions("history", query, {

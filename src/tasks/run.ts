@@ -2,7 +2,11 @@ import { dateOf } from "../envelope/unwrapped.js";
 import { EventyardError, undecodable } from "../errors.js";
 import type { Event } from "../event.js";
 import { causeOf } from "../log.js";
+import type { Forwarder } from "../outbox/contract.js";
+import type { Core } from "../router/core.js";
+import { Invocation, Job } from "../router/job.js";
 import type { Middleware } from "../router/middleware.js";
+import { RoutedEvent } from "../router/routed-event.js";
 import { fieldsOf } from "../values.js";
 import { RUN_ID } from "./history.js";
 import type { TaskRun } from "./store.js";
@@ -19,6 +23,26 @@ export interface RunRequest {
 
 export function requestOf({ id, queuedAt, params }: TaskRun): RunRequest {
   return { eventyard: "task", version: 1, id, queuedAt: queuedAt.toISOString(), params };
+}
+
+/** Sends a request as the app's own output, so that tracing sees it, and so does a tool that holds outputs back. */
+export async function sendRequest(core: Core, queue: Forwarder, run: TaskRun): Promise<void> {
+  const { id, name, queuedAt: time } = run;
+  const shared = { topic: `task.${name}`, data: requestOf(run), attributes: {} };
+  const event = { ...shared, params: { name }, raw: undefined, id, time, attempt: 1, envelopes: [] };
+  const job = new Job(new Invocation(core.logger));
+  await core.forward(job, queue, {
+    ...shared,
+    event,
+    group: undefined,
+    hops: 1,
+    route: "queue",
+    position: 0,
+    record: job,
+  });
+  job.invocation.flush();
+  await job.finish();
+  if (job.failure) throw job.failure.error;
 }
 
 /** Any other data on a task's topic, such as a handler emits, is taken for the parameters themselves. */
@@ -41,13 +65,17 @@ function runOf(name: string, event: Event): TaskRun {
 }
 
 /** Makes a route's call a run: unpacks its parameters, bounds its time, and reports each change of state. */
-export function asRun(task: Task, report: (run: TaskRun) => Promise<void>): Middleware {
+export function asRun(
+  task: Task,
+  report: (run: TaskRun) => Promise<void>,
+  signalOf: (id: string) => AbortSignal | undefined,
+): Middleware {
   return async (event, next) => {
     const run: TaskRun = { ...runOf(task.name, event), state: "running", startedAt: new Date() };
     await report(run);
 
     const controller = new AbortController();
-    const outer = event.signal;
+    const outer = signalOf(run.id) ?? event.signal;
     const relay = () => controller.abort(outer.reason);
     const late = new EventyardError("TIMEOUT", `The task "${task.name}" did not finish in ${task.timeout} ms.`);
     const timer = setTimeout(() => controller.abort(late), task.timeout);
@@ -62,7 +90,10 @@ export function asRun(task: Task, report: (run: TaskRun) => Promise<void>): Midd
         controller.signal.addEventListener("abort", () => reject(controller.signal.reason)),
       );
       const result = await Promise.race([aborted, next()]);
-      await report({ ...run, state: "succeeded", result, finishedAt: new Date() });
+      // What it emitted can still fail it.
+      RoutedEvent.callOf(event).dispatch.job.onFinish((failure) =>
+        report(failure ? failed(run, failure.error) : { ...run, state: "succeeded", result, finishedAt: new Date() }),
+      );
       return result;
     } catch (error) {
       await report(failed(run, error));

@@ -1,8 +1,10 @@
 import { Cron } from "croner";
 import { invalidOption, toError } from "../errors.js";
 import { type Dependencies, someDependencies } from "../inject/dependency.js";
+import { after, type Maybe } from "../maybe.js";
 import { aDuration, anything, aString, checkOptions, matching, type Rule, required } from "../options.js";
-import { aSchema, type InputOf, type Schema } from "../schema.js";
+import { toJson } from "../outbox/json.js";
+import { aSchema, type InputOf, type Schema, validate } from "../schema.js";
 import { quote } from "../values.js";
 
 /** Options of `tasks.define`. */
@@ -67,8 +69,19 @@ export function compileTask(options: TaskOptions): Task {
     tags: ["an array of strings", (value) => Array.isArray(value) && value.every(aString[1])],
   });
   const cron = parseSchedule(options);
+  // An async schema cannot refuse here. It does so at each tick.
+  if (cron) Promise.resolve(checkedParams(options, options.params)).catch(() => {});
   const nextAfter = (time: number) => cron?.nextRun(new Date(time))?.getTime();
   return { ...options, timeout: options.timeout ?? 60_000, tags: options.tags ?? [], nextAfter };
+}
+
+/**
+ * A copy of the parameters, as any queue would carry them, that fits the schema. No parameters stand for an empty
+ * object where there is a schema, so that its defaults apply.
+ */
+export function checkedParams({ name, schema }: TaskOptions, given: unknown): Maybe<unknown> {
+  const params = given === undefined ? schema && {} : JSON.parse(toJson(given));
+  return schema ? after(validate(schema, params, `The input of "${name}"`), () => params) : params;
 }
 
 function parseSchedule({ name, schedule, timezone = "UTC" }: TaskOptions): Cron | undefined {

@@ -1,21 +1,28 @@
+import { runBatch } from "../delivery/batch.js";
 import { Engine } from "../engine/index.js";
 import { EventyardError, invalidOption } from "../errors.js";
 import type { Dependencies, None, Resolved } from "../inject/dependency.js";
-import { type Logger, logFailure } from "../log.js";
-import { aCount, aFunction, check, checkOptions } from "../options.js";
+import type { Logger } from "../log.js";
+import { aCount, aDate, aFunction, check, checkOptions } from "../options.js";
 import { aForwarder, type Forwarder } from "../outbox/contract.js";
+import { isInspected } from "../process.js";
 import { coreOf } from "../router/core.js";
+import { LocalMessage } from "../router/message.js";
 import type { Handler, Route } from "../router/route.js";
+import { RoutedEvent } from "../router/routed-event.js";
 import { Router } from "../router/router.js";
-import { type OutputOf, type Schema, validate } from "../schema.js";
+import type { OutputOf, Schema } from "../schema.js";
 import { fieldsOf, quote } from "../values.js";
 import { type ServeOptions, serve, type TaskServer } from "./api.js";
 import { historyPlugin, RUN_ID, readHistory } from "./history.js";
 import { postgresTaskStore, type SqlClient } from "./postgres.js";
-import { asRun, failed, requestOf } from "./run.js";
-import { Scheduler } from "./scheduler.js";
+import { asRun, failed, requestOf, sendRequest } from "./run.js";
+import { type Launch, latestTick, Scheduler } from "./scheduler.js";
 import { type HistoryPage, type HistoryQuery, memoryTaskStore, type TaskRun, type TaskStore } from "./store.js";
-import { compileTask, type Task, type TaskInfo, type TaskOptions } from "./task.js";
+import { checkedParams, compileTask, type Task, type TaskInfo, type TaskOptions } from "./task.js";
+
+/** How long a run waits for the plugins to hear of one change. */
+const PLUGIN_TIME = 10_000;
 
 /** Options of {@link Tasks}. */
 export interface TasksOptions {
@@ -47,11 +54,10 @@ export class Tasks {
   readonly #tasks = new Map<string, Task>();
   /** Lifecycle events have a router of their own, so that neither the app's routes nor its strategy affect plugins. */
   readonly #plugins: Router;
-  /** One of these two takes queued runs. */
-  readonly #engine: Engine | undefined;
-  readonly #outbound: Router | undefined;
-  /** The latest state of the runs that `exec` is waiting for. */
-  readonly #watched = new Map<string, TaskRun>();
+  /** Where queued runs go. */
+  readonly #queue: Engine | Forwarder;
+  /** The runs that are happening in a caller's own time: their latest state, and that caller's signal. */
+  readonly #inline = new Map<string, { run: TaskRun; signal: AbortSignal | undefined }>();
   #scheduling = false;
 
   constructor(router: Router = new Router(), options: TasksOptions = {}) {
@@ -70,9 +76,7 @@ export class Tasks {
     this.#scheduler = new Scheduler(this.#store.ticks, logger);
     this.#plugins = new Router({ logger, errors: "capture" });
     this.#plugins.mount(historyPlugin(this.#store, (name) => !this.#tasks.get(name)?.tags.includes("no-history")));
-    this.#engine = queue ? undefined : new Engine(router, { capacity, concurrency }).start();
-    this.#outbound = queue && new Router({ logger });
-    this.#outbound?.on({ topic: "task.{name}", forward: queue });
+    this.#queue = queue ?? new Engine(router, { capacity, concurrency }).start();
     Object.defineProperty(this, Symbol.for("eventyard.tasks"), { value: true });
   }
 
@@ -85,12 +89,23 @@ export class Tasks {
     const { name, schema, deps } = task;
     check(`The task "${name}": its handler`, handler, aFunction);
     if (this.#tasks.has(name)) throw invalidOption(`There is a task named "${name}" already.`);
-    const own = new Router().use(asRun(task, (run) => this.#report(run)));
+    const own = new Router().use(
+      asRun(
+        task,
+        (run) => this.#report(run),
+        (id) => this.#inline.get(id)?.signal,
+      ),
+    );
     const route = own.on({ topic: `task.${name}`, name, schema, deps }, handler as Handler);
     this.#router.mount(own);
     this.#tasks.set(name, task);
     if (this.#scheduling) this.start();
-    return route;
+    const remove = () => {
+      this.#router.unmount(own);
+      this.#scheduler.disarm(task);
+      if (this.#tasks.get(name) === task) this.#tasks.delete(name);
+    };
+    return Object.assign(route, { remove });
   }
 
   /** Adds plugins: routers that hear `tasks.<state>.<name>`, with the run as data. Their errors are logged and fail no run. */
@@ -130,34 +145,25 @@ export class Tasks {
   async queue(name: string, params?: unknown): Promise<TaskRun> {
     const run = await this.#newRun(name, params);
     if (await this.#isDisabled(name)) throw new EventyardError("TASK_DISABLED", `The task "${name}" is disabled.`);
-    await this.#report(run);
-    try {
-      await this.#engine?.put(`task.${name}`, requestOf(run), { block: false });
-      await this.#outbound?.invoke(`task.${name}`, requestOf(run), { id: run.id });
-    } catch (error) {
-      await this.#report(failed(run, error));
-      throw error;
-    }
+    await this.#enqueue(run);
     return run;
   }
 
   /** Runs a task here and now, and resolves with its last state. It rejects if the run fails. */
   async exec(name: string, params?: unknown): Promise<TaskRun> {
-    const run = await this.#newRun(name, params);
-    this.#watched.set(run.id, run);
-    try {
-      await this.#router.invoke(`task.${name}`, requestOf(run), { id: run.id });
-      return this.#watched.get(run.id) as TaskRun;
-    } finally {
-      this.#watched.delete(run.id);
-    }
+    return this.#runInline(await this.#newRun(name, params));
   }
 
   /** Starts firing schedules in this process. Schedulers that share a database never fire one tick twice. */
   start(): this {
+    if (isInspected()) return this;
     this.#scheduling = true;
-    this.#engine?.start();
-    for (const task of this.#tasks.values()) this.#scheduler.arm(task, () => this.#launch(task, "queue"));
+    if (this.#queue instanceof Engine) this.#queue.start();
+    for (const task of this.#tasks.values())
+      this.#scheduler.arm(
+        task,
+        this.#launcher(task, (run) => this.#enqueue(run)),
+      );
     return this;
   }
 
@@ -165,22 +171,30 @@ export class Tasks {
   async stop(): Promise<void> {
     this.#scheduling = false;
     await this.#scheduler.stop();
-    await this.#engine?.stop();
+    if (this.#queue instanceof Engine) await this.#queue.stop();
   }
 
   /**
-   * Fires the schedules that came due in the `window` milliseconds up to `time`, for a platform's scheduled event.
+   * Fires the schedules that came due in the `window` milliseconds up to a platform's scheduled event.
    * Without a `queue` the runs happen before it resolves, because a function's memory does not outlast its reply.
    *
    * @example
-   * router.on("aws.events.Scheduled Event", ({ time }) => tasks.tick(time));
+   * router.on("aws.events.Scheduled Event", (event) => tasks.tick(event));
    */
-  async tick(time: Date = new Date(), window = 60_000): Promise<void> {
-    check("tick: the time", time, ["a valid Date", (value) => value instanceof Date && !Number.isNaN(+value)]);
+  async tick(event: { time: Date; signal?: AbortSignal }, window = 60_000): Promise<void> {
+    const { time, signal } = fieldsOf(event) as typeof event;
+    check("tick: the event's time", time, aDate);
     check("tick: the window", window, aCount);
-    const ticks = [...this.#tasks.values()].map((task) =>
-      this.#scheduler.catchUp(task, +time, window, () => this.#launch(task, this.#engine ? "exec" : "queue")),
-    );
+    const isInline = this.#queue instanceof Engine;
+    // If this process dies, the platform's retry must find the tick free, and not before.
+    const remaining =
+      event instanceof RoutedEvent ? RoutedEvent.callOf(event).dispatch.job.invocation.remaining : undefined;
+    const ticks = [...this.#tasks.values()].map((task) => {
+      const tick = latestTick(task, +time, window);
+      const lease = Math.min((remaining ?? Number.POSITIVE_INFINITY) + 1000, (isInline ? task.timeout : 0) + 60_000);
+      const launch = this.#launcher(task, (run) => (isInline ? this.#runInline(run, signal) : this.#enqueue(run)));
+      return tick === undefined ? undefined : this.#scheduler.fire(task, tick, lease, launch);
+    });
     for (const outcome of await Promise.allSettled(ticks)) if (outcome.status === "rejected") throw outcome.reason;
   }
 
@@ -210,22 +224,43 @@ export class Tasks {
     return (await this.#store.disabled()).includes(name);
   }
 
-  async #launch({ name, params }: Task, how: "queue" | "exec"): Promise<void> {
-    if (!(await this.#isDisabled(name))) await this[how](name, params);
+  #launcher({ name, params }: Task, begin: (run: TaskRun) => Promise<unknown>): Launch {
+    return async (id) => (await this.#isDisabled(name)) || begin(await this.#newRun(name, params, id));
   }
 
-  /** No parameters stand for an empty object where there is a schema, so that its defaults apply. */
-  async #newRun(name: string, given: unknown): Promise<TaskRun> {
-    const { schema } = this.#find(name);
-    const params = given === undefined && schema ? {} : given;
-    if (schema) await validate(schema, params, `The input of "${name}"`);
-    return { id: crypto.randomUUID(), name, state: "queued", params, queuedAt: new Date() };
+  async #newRun(name: string, given: unknown, id: string = crypto.randomUUID()): Promise<TaskRun> {
+    return { id, name, state: "queued", params: await checkedParams(this.#find(name), given), queuedAt: new Date() };
   }
 
+  async #enqueue(run: TaskRun): Promise<void> {
+    const queue = this.#queue;
+    await this.#report(run);
+    try {
+      if (queue instanceof Engine) await queue.put(`task.${run.name}`, requestOf(run), { block: false });
+      else await sendRequest(coreOf("Tasks", this.#router), queue, run);
+    } catch (error) {
+      await this.#report(failed(run, error));
+      throw error;
+    }
+  }
+
+  async #runInline(run: TaskRun, signal?: AbortSignal): Promise<TaskRun> {
+    const watched = { run, signal };
+    this.#inline.set(run.id, watched);
+    try {
+      await this.#router.invoke(`task.${run.name}`, requestOf(run), { id: run.id });
+      return watched.run;
+    } finally {
+      this.#inline.delete(run.id);
+    }
+  }
+
+  /** Through the batch runner, which logs a plugin's failure and does not wait for one that hangs. */
   async #report(run: TaskRun): Promise<void> {
-    if (this.#watched.has(run.id)) this.#watched.set(run.id, run);
-    await this.#plugins
-      .invoke(`tasks.${run.state}.${run.name}`, run, { id: `${run.id}/${run.state}` })
-      .catch((error) => logFailure(this.#logger, "plugin failed", { task: run.name, id: run.id }, error));
+    const watched = this.#inline.get(run.id);
+    if (watched) watched.run = run;
+    const message = new LocalMessage(`tasks.${run.state}.${run.name}`, run, { id: `${run.id}/${run.state}` });
+    const policy = { core: coreOf("Tasks", this.#plugins), logger: this.#logger, concurrency: 1 };
+    await runBatch(policy, [{ open: () => [message] }], PLUGIN_TIME);
   }
 }

@@ -1,6 +1,7 @@
 import type { DeliveryOptions } from "../delivery/entrypoint.js";
 import { invalidOption } from "../errors.js";
 import { type Logger, logFailure } from "../log.js";
+import { drain, isInspected } from "../process.js";
 
 /** A running consumer. */
 export interface Worker {
@@ -27,6 +28,7 @@ export async function launch(
   signals: boolean | undefined,
   start: (defer: Defer) => Promise<void>,
 ): Promise<Worker> {
+  if (isInspected()) return { stop: async () => {} };
   const steps: (() => unknown)[] = [];
   let stopping: Promise<void> | undefined;
   async function unwind() {
@@ -71,5 +73,7 @@ function unlisten(worker: Worker): void {
 async function stopAll(signal: NodeJS.Signals): Promise<void> {
   const isAlone = process.listenerCount(signal) === 0;
   const outcomes = await Promise.allSettled([...listening].map((worker) => worker.stop()));
-  if (isAlone) process.exit(outcomes.some(({ status }) => status === "rejected") ? 1 : 0);
+  if (!isAlone) return;
+  await drain();
+  process.exit(outcomes.some(({ status }) => status === "rejected") ? 1 : 0);
 }

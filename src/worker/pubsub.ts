@@ -19,6 +19,7 @@ export interface PubsubWorkerOptions extends WorkerOptions {
 
 /** How many messages the client holds, and extends the leases of, at a time. */
 const MAX_HELD = 100;
+const REOPEN_AFTER = 2000;
 
 /**
  * Runs a router against a Pub/Sub subscription, and acknowledges only the messages that succeeded. Needs
@@ -67,15 +68,20 @@ export async function pubsubWorker(router: Router, options: PubsubWorkerOptions)
       working = undefined;
     }
 
-    subscription.on("error", (error) =>
-      logFailure(entrypoint.logger, "subscription failed", { subscription: name }, error),
-    );
+    // The client retries what is transient, and closes on anything else. A worker must not then idle in silence.
+    let reopening: NodeJS.Timeout | undefined;
+    subscription.on("error", (error) => {
+      logFailure(entrypoint.logger, "subscription failed", { subscription: name }, error);
+      clearTimeout(reopening);
+      if (!stopped) reopening = setTimeout(() => subscription.open(), REOPEN_AFTER);
+    });
     subscription.on("message", (message) => {
       waiting.push(message);
       working ??= work();
     });
     defer(async () => {
       stopped = true;
+      clearTimeout(reopening);
       await working;
       for (const message of waiting.splice(0)) message.nack();
       await subscription.close();

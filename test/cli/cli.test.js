@@ -2,7 +2,8 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFil
 import { join } from "node:path";
 import { parse } from "@cdktf/hcl2json";
 import { batch, sqsEvent } from "eventyard/testing";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { startAws } from "../support/aws.js";
 import { postJson, range } from "../support/helpers.js";
 import { CLI, folderWith, node, start } from "../support/process.js";
 
@@ -79,6 +80,26 @@ describe("invoke", () => {
     const { cli } = project({ "app.js": app });
     expect((await cli("invoke app.js order.json")).stdout).not.toContain("row written");
     expect((await cli("invoke app.js order.json --send")).stdout).toContain("row written");
+  });
+
+  it("starts no worker, holds back a queued task's message, and finishes the tasks that it queued here", async () => {
+    const aws = await startAws();
+    onTestFinished(aws.close);
+    const queue = await aws.queue("live");
+    await queue.send("not for the command line");
+    const app = `import { Router } from "eventyard"; import { sqs } from "eventyard/sqs";
+      import { Tasks } from "eventyard/tasks"; import { sqsWorker } from "eventyard/worker";
+      const queueUrl = "${queue.url}"; export const router = new Router();
+      const [remote, local] = [new Tasks(router, { queue: sqs({ queueUrl }) }), new Tasks(router)];
+      remote.define({ name: "far" }, () => {});
+      local.define({ name: "near" }, () => new Promise((done) => setTimeout(done, 200)).then(() => console.log("near is done")));
+      router.on("renamed", async () => void [await remote.queue("far"), await local.queue("near")]);
+      await sqsWorker(router, { queueUrl, topic: () => "renamed" });`;
+    const { stdout } = await project({ "w.js": app }).cli("invoke w.js order.json", {
+      env: { AWS_ENDPOINT_URL: aws.endpoint },
+    });
+    expect(stdout).toMatch(/would forward task\.far to sqs:live.*near is done/s);
+    expect(await queue.drain()).toMatchObject([{ body: "not for the command line" }]);
   });
 
   it("prints control characters harmlessly, and colours only when asked", async () => {
@@ -197,6 +218,15 @@ describe("the other commands", () => {
     });
   });
 
+  it("explains a schema's refusal too", async () => {
+    const app =
+      'import { Router } from "eventyard"; import { z } from "zod"; export const router = new Router(); router.on({ schema: z.object({ id: z.string() }) }, () => {});';
+    expect(await project({ "s.js": app }).cli("explain s.js order.json")).toMatchObject({
+      code: 1,
+      stdout: expect.stringContaining("schema at id"),
+    });
+  });
+
   it("has a sample of every source, each of which is recognised", async () => {
     const { cli, json } = project();
     const sources = Array.from((await cli("sample --help")).stdout.matchAll(/"([\w-]+)"/g), ([, name]) => name);
@@ -246,12 +276,16 @@ describe("the other commands", () => {
     ["invoke app.ts missing.json", "missing.json: no such file."],
     ["routes tax.ts", "tax.ts exports no Router"],
     ["routes throws.js", "throws.js failed to load: no settings"],
+    ["routes stuck.js", "stuck.js never finishes loading"],
     ["sample kafka", "Allowed choices are sqs"],
     ["init --aws --gcp", "cannot be used with"],
     ["tasks ls app.ts", "exports no Tasks"],
     ["invoke", "missing required argument"],
   ])("refuses `%s` with exit code 2 and no stack trace", async (line, message) => {
-    const { code, stderr } = await project({ "throws.js": 'throw new Error("no settings");' }).cli(line);
+    const { code, stderr } = await project({
+      "throws.js": 'throw new Error("no settings");',
+      "stuck.js": "await new Promise(() => {});",
+    }).cli(line);
     expect([code, stderr]).toEqual([2, expect.stringContaining(message)]);
     expect(stderr).not.toMatch(/^\s+at /m);
   });

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { defineEvent } from "eventyard";
 import { Engine } from "eventyard/engine";
 import { recorder } from "eventyard/testing";
@@ -91,6 +92,28 @@ describe("running", () => {
     while (turns < 3) turns += await sleep(1, 1);
     await engine.stop();
     expect(router.routes[0].stats.calls).toBeGreaterThan(3);
+  });
+
+  it("stops although a producer never does, and handles all that it took", async () => {
+    const router = watchingRouter();
+    const engine = new Engine(router, { capacity: 10 }).start();
+    let taken = 0;
+    const producing = code(
+      (async () => {
+        for (;;) taken = await engine.put("n");
+      })(),
+    );
+    await sleep(5).then(() => engine.stop());
+    expect([await producing, router.seen.length]).toEqual(["STOPPED", taken]);
+  });
+
+  it("does not run handlers in the async context of whoever put an event", async () => {
+    const [router, storage, seen] = [quietRouter(), new AsyncLocalStorage(), []];
+    router.on("n", () => seen.push(storage.getStore()));
+    const engine = new Engine(router).start();
+    await storage.run("a request", () => engine.put("n"));
+    await engine.stop();
+    expect(seen).toEqual([undefined]);
   });
 
   it("does not hold events behind a slow one when given concurrency", async () => {

@@ -113,6 +113,20 @@ describe.each(Object.entries(SERVERS))("with %s", (_name, make) => {
   });
 });
 
+it("finishes first for an Express handler that answers, emits, and then calls next()", async () => {
+  const [router, done] = [quietRouter(), []];
+  router.on("n", () => sleep(20).then(() => done.push("routed")));
+  const app = express().use(nodeEvents(router, { finishFirst: true }), (_request, response, next) => {
+    response.status(201).json({ ok: true });
+    emit("n");
+    next();
+  });
+  const server = await listen(app);
+  onTestFinished(server.close);
+  const response = await fetch(server.url);
+  expect([response.status, await response.json(), done]).toEqual([201, { ok: true }, ["routed"]]);
+});
+
 it("uses Hono's own waitUntil", async () => {
   const [router, kept] = [watchingRouter(), []];
   const app = new Hono().use(honoEvents(router)).get("/", (context) => emit("a") ?? context.text("ok"));

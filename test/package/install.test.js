@@ -14,6 +14,13 @@ async function shell(command, folder = cwd) {
   return stdout;
 }
 
+/** The version that is deployed. It is a large download, so only CI runs it. */
+async function installNode24() {
+  const name = `node-${process.platform}-${process.arch}`;
+  await shell(`npm install --prefer-offline --prefix ../node24 ${name}@24.21.0`);
+  return `../node24/node_modules/${name}/bin/node`;
+}
+
 beforeAll(async () => {
   root = mkdtempSync(join(tmpdir(), "eventyard-"));
   cwd = join(root, "shop");
@@ -59,5 +66,8 @@ it("goes from init through its printed steps to a function that answers", async 
   expect(await shell("npx eventyard explain src/app.ts event.json")).toContain("✓ orders.{region}.created");
   const call =
     'import("./build/index.js").then(({ handler }) => handler(require("./event.json"))).then((reply) => console.log(JSON.stringify(reply)))';
-  expect(await shell(`npx eventyard build src/app.ts && node -e '${call}'`)).toContain('{"batchItemFailures":[]}');
-}, 120_000);
+  await shell("npx eventyard build src/app.ts");
+  for (const runtime of ["node", ...(process.env.CI ? [await installNode24()] : [])]) {
+    expect(await shell(`${runtime} -e '${call}'`)).toContain('{"batchItemFailures":[]}');
+  }
+}, 400_000);

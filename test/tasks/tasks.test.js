@@ -55,6 +55,19 @@ describe.each([
     });
   });
 
+  it("copies parameters, fails a run with what it emitted, and forgets a removed task", async () => {
+    const tasks = make();
+    const route = tasks.define({ name: "emits" }, ({ emit }) => emit("task.echo", "fail"));
+    const params = { n: 1 };
+    const { id } = await tasks.queue("echo", params);
+    params.n = 2;
+    await code(tasks.exec("emits"));
+    route.remove();
+    await tasks.stop();
+    expect([(await tasks.findRun(id)).result, await code(tasks.queue("emits"))]).toEqual([{ n: 1 }, "UNKNOWN_TASK"]);
+    expect((await tasks.history({ name: "emits" })).runs).toMatchObject([{ state: "failed", error: "asked to" }]);
+  });
+
   it("fails a run at its timeout, and aborts its signal", async () => {
     const tasks = make();
     let signal;
@@ -127,7 +140,7 @@ describe("schedules", () => {
     const instance = () => {
       const tasks = app({ db });
       tasks.define({ name: "report", schedule: "0 7 * * *", timezone: "Europe/Paris" }, work);
-      tasks.router.on("aws.events.Scheduled Event", ({ time }) => tasks.tick(time));
+      tasks.router.on("aws.events.Scheduled Event", (event) => tasks.tick(event));
       const handler = lambda(tasks.router);
       return Object.assign(
         (time) =>
@@ -143,10 +156,23 @@ describe("schedules", () => {
     expect(work).toHaveBeenCalledTimes(2);
   });
 
+  it("frees a tick that met the platform's deadline, and retries it as the same run", async () => {
+    const [tasks, work] = [app(), vi.fn().mockImplementationOnce(forever)];
+    tasks.define({ name: "report", schedule: "* * * * *" }, work);
+    tasks.router.on("aws.events.*", (event) => tasks.tick(event));
+    const event = eventBridgeEvent({}, { source: "aws.events", time: new Date("2026-01-05T06:00:20Z") });
+    const handler = lambda(tasks.router, { timeout: 500 });
+    expect(await code(handler(event))).toBe("DEADLINE");
+    await eventually(() => handler(event));
+    expect([work.mock.calls.length, work.mock.calls[0][0].signal.aborted]).toEqual([2, true]);
+    expect((await tasks.history()).runs).toMatchObject([{ id: "report@2026-01-05T06:00:00.000Z", state: "succeeded" }]);
+  });
+
   it.each([
     [{ name: "a", schedule: "61 * * * *" }, "bad schedule"],
     [{ name: "a", schedule: "0 0 30 2 *" }, "never comes due"],
     [{ name: "a", schedule: "0 0 * * *", timezone: "Mars/Olympus" }, "Mars/Olympus"],
+    [{ name: "a", schedule: "0 0 * * *", schema: z.object({ n: z.number() }) }, "schema at n"],
     [{ name: "a.b" }, "letters, digits"],
     [{ name: "add" }, "already"],
   ])("refuses the definition %j", (options, message) => {
@@ -172,7 +198,7 @@ describe("queues and stored forms", () => {
     const tasks = app({ db });
     const report = vi.fn();
     tasks.define({ name: "report", schedule: "0 6 * * *" }, report);
-    await tasks.tick(new Date("2026-12-20T06:00:00Z"));
+    await tasks.tick({ time: new Date("2026-12-20T06:00:00Z") });
     await lambda(tasks.router)(sqsEvent(readFileSync("test/fixtures/task-request-v1.json", "utf8")));
     expect((await tasks.history({ name: "add" })).runs).toMatchObject([
       { id: "run-2", state: "succeeded", result: 42 },
@@ -229,6 +255,7 @@ describe("the HTTP API", () => {
     ["/tasks/add", { a: "x" }, 400, "schema at a"],
     ["/tasks/add", "{oops", 400, "JSON"],
     ["/tasks/echo", JSON.stringify("x".repeat(300_000)), 413, "larger than"],
+    ["/tasks/echo", "[".repeat(50_000) + "]".repeat(50_000), 400, "nested too deeply"],
     ["/history", {}, 405, "GET"],
     ["/history/%00", undefined, 404, "no such run"],
     ["/history?start=yesterday", undefined, 400, '"start" must be a date'],

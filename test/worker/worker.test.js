@@ -134,6 +134,15 @@ describe("on Pub/Sub", () => {
     ]);
   });
 
+  it("keeps trying a subscription that fails, and says so", async () => {
+    const router = watchingRouter();
+    const worker = await working(router, { subscription: "late" });
+    await eventually(() => expect(router.log[0].message).toBe("subscription failed"));
+    await server.client.createSubscription("events", "late").then(() => publish("hello"));
+    await eventually(() => expect(router.seen).toHaveLength(1));
+    await worker.stop();
+  });
+
   it("broadcasts to every instance under the topic's name, and removes their subscriptions", async () => {
     const routers = range(2, () => watchingRouter());
     const workers = await Promise.all(routers.map((router) => working(router, { broadcast: { topicName: "events" } })));

@@ -4,18 +4,6 @@ import type { Core } from "../router/core.js";
 import type { Announcement } from "../router/define-event.js";
 import { LocalMessage } from "../router/message.js";
 
-const pending = new Set<Promise<unknown>>();
-
-export function track<T>(work: Promise<T>): Promise<T> {
-  pending.add(work);
-  return work.finally(() => pending.delete(work));
-}
-
-/** Resolves once every event emitted so far has been routed, those of open requests included. Call it at shutdown. */
-export async function drain(): Promise<void> {
-  while (pending.size > 0) await Promise.allSettled(pending);
-}
-
 /** Routes events in order. Each succeeds or fails alone, and a failure is logged. It never rejects. */
 export async function routeAll(core: Core, logger: Logger, events: readonly Announcement[]): Promise<void> {
   const checks = await Promise.allSettled(events.map(({ checked }) => checked));
