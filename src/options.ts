@@ -25,6 +25,11 @@ export function oneOf(...choices: readonly string[]): Rule {
   return [`one of "${choices.join('", "')}"`, (value) => choices.includes(value as string)];
 }
 
+/** Both ends are allowed. */
+export function wholeNumber(min: number, max: number, expected = `a whole number from ${min} to ${max}`): Rule {
+  return [expected, (value) => Number.isInteger(value) && (value as number) >= min && (value as number) <= max];
+}
+
 export function either(a: Rule, b: Rule): Rule {
   return [`${a[0]}, or ${b[0]}`, (value) => a[1](value) || b[1](value)];
 }

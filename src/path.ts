@@ -1,4 +1,5 @@
 import { check } from "./options.js";
+import { isContainer } from "./values.js";
 
 /** A place in an event's data: keys joined by dots, or an array of keys where a key itself has a dot. */
 export type Path = string | readonly (string | number)[];
@@ -16,10 +17,8 @@ export function parsePath(owner: string, path: Path): readonly string[] {
 export function readPath(data: unknown, keys: readonly string[]): unknown {
   let value = data;
   for (const key of keys) {
-    if (typeof value !== "object" || value === null || ArrayBuffer.isView(value) || !Object.hasOwn(value, key)) {
-      return undefined;
-    }
-    value = (value as Record<string, unknown>)[key];
+    if (!isContainer(value) || !Object.hasOwn(value, key)) return undefined;
+    value = value[key];
   }
   return value;
 }

@@ -9,6 +9,11 @@ export function isPlainObject(value: unknown): value is Fields {
   return isObject(value) && Object.prototype.toString.call(value) === "[object Object]";
 }
 
+/** Whether a path can lead into it: an object or an array, but not bytes. */
+export function isContainer(value: unknown): value is Fields {
+  return typeof value === "object" && value !== null && !ArrayBuffer.isView(value);
+}
+
 /** The value if it is an object, or else an empty one, for reading fields that may be missing. */
 export function fieldsOf(value: unknown): Fields {
   return isObject(value) ? value : {};
@@ -22,6 +27,10 @@ export function textOf(value: unknown): string | undefined {
 /** The value if it is an array, or else an empty one. */
 export function listOf(value: unknown): unknown[] {
   return Array.isArray(value) ? value : [];
+}
+
+export function toBase64(bytes: Uint8Array): string {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString("base64");
 }
 
 /** Quotes text for an error message, cut to a length that suits a log line. */

@@ -1,6 +1,6 @@
 import { Console } from "node:console";
 import { escapeUnits, jsonLine } from "../log.js";
-import { toJson } from "../outbox/json.js";
+import { throughJson } from "../outbox/json.js";
 
 export const EXIT = { failed: 1, unusable: 2 };
 
@@ -32,7 +32,7 @@ export function complain(message: string): void {
 /** A value as plain JSON data. What JSON cannot hold is described, so that a report never fails for it. */
 export function plain(value: unknown): unknown {
   try {
-    return value === undefined ? undefined : JSON.parse(toJson(value));
+    return value === undefined ? undefined : throughJson(value);
   } catch {
     return `(a value of type ${typeof value} that is not JSON)`;
   }

@@ -1,7 +1,7 @@
 import { undecodable } from "../errors.js";
 import type { Attributes } from "../event.js";
 import type { Cause } from "../log.js";
-import { type Fields, fieldsOf, textOf } from "../values.js";
+import { type Fields, fieldsOf, textOf, toBase64 } from "../values.js";
 import { type EnvelopeKind, type Layer, stringsOf } from "./layer.js";
 
 export const DEAD_LETTER_TOPIC = "eventyard.deadletter";
@@ -47,7 +47,7 @@ export function preserve(source: Layer, id: string): Original {
   if (kind === "deadletter") return record as Original;
   if (kind) return { kind, record, id };
   const beside = { id, time: source.time, attributes: source.attributes?.() };
-  if (body instanceof Uint8Array) return { ...beside, base64: Buffer.from(body).toString("base64") };
+  if (body instanceof Uint8Array) return { ...beside, base64: toBase64(body) };
   return typeof body === "string" ? { ...beside, text: body } : { ...beside, record: body ?? source.data?.() };
 }
 

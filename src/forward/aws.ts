@@ -1,6 +1,6 @@
 import { toError } from "../errors.js";
 import type { EventFacts } from "../event.js";
-import { anObject, type Rule } from "../options.js";
+import { anObject, type Rule, wholeNumber } from "../options.js";
 import { type Entry, type Outgoing, Refusal, unsendable } from "../outbox/destination.js";
 import { keyWithin } from "../outbox/hash.js";
 import { fieldsOf, textOf } from "../values.js";
@@ -20,10 +20,7 @@ export interface AwsOptions extends QueueOptions {
 
 export const AWS_RULES: Record<keyof AwsOptions, Rule> = { ...QUEUE_RULES, client: anObject };
 export const AWS_DEFAULTS = { maxCount: 10, timeout: 10_000 };
-export const aMessageSize: Rule = [
-  "a number of bytes from 1,024 to 1,048,576",
-  (value) => Number.isInteger(value) && (value as number) >= 1024 && (value as number) <= 1_048_576,
-];
+export const aMessageSize = wholeNumber(1024, 1_048_576, "a number of bytes from 1,024 to 1,048,576");
 
 /** The outbox retries, so the SDK must not. The region is the resource's own, where its ARN or URL names one. */
 export function clientConfig(resource: string): { maxAttempts: 1; region: string | undefined } {
@@ -111,21 +108,19 @@ export function batchEntry<Own>(
   };
 }
 
-export function numbered<Wire>(batch: Wire[]): (Wire & { Id: string })[] {
-  return batch.map((wire, i) => ({ ...wire, Id: String(i) }));
-}
-
 interface BatchReply {
   Successful?: { Id?: string | undefined }[] | undefined;
   Failed?: { Id?: string | undefined; Code?: string | undefined; SenderFault?: boolean | undefined }[] | undefined;
 }
 
 /** The call answers 200 whatever became of its entries. One that it does not confirm has not been sent. */
-export function entryErrors(
+export async function sendBatch<Wire>(
   name: string,
-  batch: readonly unknown[],
-  { Successful, Failed }: BatchReply,
-): (Error | undefined)[] {
+  batch: readonly Wire[],
+  call: (entries: (Wire & { Id: string })[]) => Promise<BatchReply>,
+): Promise<(Error | undefined)[]> {
+  const entries = batch.map((wire, i) => ({ ...wire, Id: String(i) }));
+  const { Successful, Failed } = await call(entries).catch(refusedBy(name));
   return batch.map((_, i) => {
     const failure = Failed?.find(({ Id }) => Id === String(i));
     if (!failure && Successful?.some(({ Id }) => Id === String(i))) return undefined;

@@ -3,7 +3,7 @@ import { jsonLine } from "../log.js";
 import { aCount, aFunction, aString, checkOptions } from "../options.js";
 import type { Forwarder, Output } from "../outbox/contract.js";
 import { defineForwarder, FORWARD_RULES, type ForwardOptions } from "../outbox/define.js";
-import { toJson } from "../outbox/json.js";
+import { throughJson } from "../outbox/json.js";
 import { fieldsOf, listOf } from "../values.js";
 
 /** Options of {@link forwarder}. Give `handle`, or `handleMany`, which is used if both are there. */
@@ -73,6 +73,6 @@ export function echo(options: ForwardOptions = {}): Forwarder {
   return forwarder({
     ...options,
     name: "echo",
-    handle: ({ topic, id, data }) => console.log(jsonLine(JSON.parse(toJson({ topic, id, data })))),
+    handle: ({ topic, id, data }) => console.log(jsonLine(throughJson({ topic, id, data }))),
   });
 }

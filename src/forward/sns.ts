@@ -2,16 +2,7 @@ import { lazy } from "../maybe.js";
 import { aFunction, aString, checkOptions, either } from "../options.js";
 import type { Forwarder } from "../outbox/contract.js";
 import { defineForwarder, type FromOutput, settingFor } from "../outbox/define.js";
-import {
-  AWS_DEFAULTS,
-  AWS_RULES,
-  type AwsOptions,
-  aMessageSize,
-  batchEntry,
-  entryErrors,
-  numbered,
-  refusedBy,
-} from "./aws.js";
+import { AWS_DEFAULTS, AWS_RULES, type AwsOptions, aMessageSize, batchEntry, sendBatch } from "./aws.js";
 import { aTopicArn, connectSns } from "./sns-client.js";
 
 /** Options of {@link sns}. */
@@ -53,11 +44,10 @@ export function sns(options: SnsOptions): Forwarder {
         })),
       async send(batch, abortSignal) {
         const { sdk, client } = await connect();
-        const command = new sdk.PublishBatchCommand({
-          TopicArn: topicArn,
-          PublishBatchRequestEntries: numbered(batch),
+        return sendBatch(name, batch, (entries) => {
+          const command = new sdk.PublishBatchCommand({ TopicArn: topicArn, PublishBatchRequestEntries: entries });
+          return client.send(command, { abortSignal });
         });
-        return entryErrors(name, batch, await client.send(command, { abortSignal }).catch(refusedBy(name)));
       },
     },
     options,

@@ -1,19 +1,9 @@
 import { invalidOption } from "../errors.js";
 import { lazy } from "../maybe.js";
-import { checkOptions, required } from "../options.js";
+import { checkOptions, required, wholeNumber } from "../options.js";
 import type { Forwarder } from "../outbox/contract.js";
 import { defineForwarder } from "../outbox/define.js";
-import {
-  AWS_DEFAULTS,
-  AWS_RULES,
-  type AwsOptions,
-  aMessageSize,
-  batchEntry,
-  entryErrors,
-  numbered,
-  refusedBy,
-  xrayHeader,
-} from "./aws.js";
+import { AWS_DEFAULTS, AWS_RULES, type AwsOptions, aMessageSize, batchEntry, sendBatch, xrayHeader } from "./aws.js";
 import { aQueueUrl, connectSqs } from "./sqs-client.js";
 
 /** Options of {@link sqs}. */
@@ -35,10 +25,7 @@ export interface SqsOptions extends AwsOptions {
 export function sqs(options: SqsOptions): Forwarder {
   checkOptions("sqs", options, {
     queueUrl: required(aQueueUrl),
-    delaySeconds: [
-      "a whole number from 0 to 900",
-      (value) => Number.isInteger(value) && Number(value) >= 0 && Number(value) <= 900,
-    ],
+    delaySeconds: wholeNumber(0, 900),
     maxBytes: aMessageSize,
     ...AWS_RULES,
   });
@@ -64,8 +51,10 @@ export function sqs(options: SqsOptions): Forwarder {
         }),
       async send(batch, abortSignal) {
         const { sdk, client } = await connect();
-        const command = new sdk.SendMessageBatchCommand({ QueueUrl: queueUrl, Entries: numbered(batch) });
-        return entryErrors(name, batch, await client.send(command, { abortSignal }).catch(refusedBy(name)));
+        return sendBatch(name, batch, (entries) => {
+          const command = new sdk.SendMessageBatchCommand({ QueueUrl: queueUrl, Entries: entries });
+          return client.send(command, { abortSignal });
+        });
       },
     },
     options,

@@ -4,8 +4,8 @@ import { aFunction, either, oneOf, type Rule } from "../options.js";
 import type { Output } from "../outbox/contract.js";
 import { FORWARD_RULES, type ForwardOptions } from "../outbox/define.js";
 import { type Outgoing, unsendable } from "../outbox/destination.js";
-import { dataJson, toBase64, toJson } from "../outbox/json.js";
-import { quote } from "../values.js";
+import { dataJson, toJson } from "../outbox/json.js";
+import { quote, toBase64 } from "../values.js";
 
 /** Options that every queue forwarder takes. */
 export interface QueueOptions extends ForwardOptions {

@@ -1,5 +1,6 @@
-import { toBase64, toJson } from "../outbox/json.js";
+import { toJson } from "../outbox/json.js";
 import type { Call } from "../router/call.js";
+import { toBase64 } from "../values.js";
 
 /** Any value in JSON: `{}` for `undefined`, so that it differs from `null`. */
 interface Packed {

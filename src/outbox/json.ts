@@ -1,9 +1,6 @@
 import type { EventFacts } from "../event.js";
+import { toBase64 } from "../values.js";
 import { unsendable } from "./destination.js";
-
-export function toBase64(bytes: Uint8Array): string {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString("base64");
-}
 
 /** Keeps what plain JSON would drop or refuse: bigints as strings, bytes as base64, sets and maps by their contents. */
 function keep(this: Record<string, unknown>, key: string, value: unknown): unknown {
@@ -23,6 +20,11 @@ export function toJson(value: unknown, indent?: number): string {
   }
   if (text === undefined) throw unsendable(`A result of type ${typeof value} cannot be written as JSON.`);
   return text;
+}
+
+/** A copy of a value, as whoever reads its JSON would have it. */
+export function throughJson(value: unknown): unknown {
+  return JSON.parse(toJson(value));
 }
 
 /** The JSON of an output's data. Data that is as it arrived keeps its text, and so every digit of its numbers. */

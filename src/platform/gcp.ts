@@ -6,7 +6,7 @@ import { invalidOption } from "../errors.js";
 import { log, logFailure } from "../log.js";
 import { aCount, aString, matching, type Rule } from "../options.js";
 import type { Router } from "../router/router.js";
-import { type Fields, fieldsOf, isObject, textOf } from "../values.js";
+import { type Fields, fieldsOf, isObject, textOf, toBase64 } from "../values.js";
 import { type OidcOptions, tokenChecker } from "./oidc.js";
 import { layerOfPush, layerOfStructured } from "./push-request.js";
 import { HttpError, readBody } from "./request.js";
@@ -49,7 +49,7 @@ function recordsOfEvent(entrypoint: Entrypoint, event: unknown): Received[] {
   if (event instanceof Uint8Array) return recordsOfLayer(entrypoint, layerOfStructured(event));
   if (Array.isArray(event)) return event.length > 0 ? entrypoint.recordsOf(event) : [];
   const { data, ...context } = fieldsOf(event);
-  const body = data instanceof Uint8Array ? { ...context, data_base64: Buffer.from(data).toString("base64") } : event;
+  const body = data instanceof Uint8Array ? { ...context, data_base64: toBase64(data) } : event;
   return [entrypoint.record({ body })];
 }
 

@@ -122,6 +122,13 @@ export class Job {
     }).then(() => this.runHooks());
   }
 
+  /** Ends a job that has its invocation to itself: sends what is queued, waits for it, and throws the first failure. */
+  async conclude(): Promise<void> {
+    this.invocation.flush();
+    await this.finish();
+    if (this.failure) throw this.failure.error;
+  }
+
   runHooks(): Promise<void> | undefined {
     this.#finished = true;
     if (!this.#hooks) return undefined;

@@ -179,9 +179,7 @@ export class Router {
     } catch (error) {
       job.fail(error);
     }
-    job.invocation.flush();
-    await job.finish();
-    if (job.failure) throw job.failure.error;
+    await job.conclude();
     const results = [...dispatch.results];
     return { value: results[0]?.value, results, cancelled: dispatch.cancelled };
   }

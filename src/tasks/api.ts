@@ -5,7 +5,7 @@ import type { AddressInfo } from "node:net";
 import { parseText } from "../envelope/decode.js";
 import { type ErrorCode, EventyardError, invalidOption } from "../errors.js";
 import { type Logger, logFailure } from "../log.js";
-import { aCount, aString, checkOptions } from "../options.js";
+import { aCount, aString, checkOptions, wholeNumber } from "../options.js";
 import { toJson } from "../outbox/json.js";
 import { HttpError, readBody } from "../platform/request.js";
 import type { HistoryQuery } from "./store.js";
@@ -44,10 +44,7 @@ const STATUSES: Partial<Record<ErrorCode, number>> = {
 
 export async function serve(tasks: Tasks, logger: Logger, options: ServeOptions): Promise<TaskServer> {
   checkOptions("serve", options, {
-    port: [
-      "a port from 0 to 65535",
-      (value) => Number.isInteger(value) && Number(value) >= 0 && Number(value) < 65_536,
-    ],
+    port: wholeNumber(0, 65_535, "a port from 0 to 65535"),
     host: aString,
     token: aString,
     maxBodyBytes: aCount,

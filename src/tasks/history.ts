@@ -1,6 +1,6 @@
 import { invalidOption } from "../errors.js";
-import { aDate, checkOptions, matching, oneOf } from "../options.js";
-import { toJson } from "../outbox/json.js";
+import { aDate, checkOptions, matching, oneOf, wholeNumber } from "../options.js";
+import { throughJson } from "../outbox/json.js";
 import { Router } from "../router/router.js";
 import {
   type HistoryPage,
@@ -27,7 +27,7 @@ export function historyPlugin(store: TaskStore, isKept: (name: string) => boolea
 /** As JSON would keep it, so that both stores give the same, and an odd result cannot cost the run its record. */
 function snapshot(value: unknown): unknown {
   try {
-    return JSON.parse(toJson(value));
+    return throughJson(value);
   } catch {
     return undefined;
   }
@@ -39,10 +39,7 @@ export async function readHistory(store: TaskStore, query: HistoryQuery): Promis
     state: oneOf(...RUN_STATES),
     start: aDate,
     end: aDate,
-    limit: [
-      "a whole number from 1 to 1000",
-      (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= 1000,
-    ],
+    limit: wholeNumber(1, 1000),
     cursor: matching('the "next" of an earlier page', /^[\w-]+$/),
   });
   const { cursor, limit = 50, ...filters } = query;

@@ -40,9 +40,7 @@ export async function sendRequest(core: Core, queue: Forwarder, run: TaskRun): P
     position: 0,
     record: job,
   });
-  job.invocation.flush();
-  await job.finish();
-  if (job.failure) throw job.failure.error;
+  await job.conclude();
 }
 
 /** Any other data on a task's topic, such as a handler emits, is taken for the parameters themselves. */

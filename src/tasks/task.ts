@@ -3,7 +3,7 @@ import { invalidOption, toError } from "../errors.js";
 import { type Dependencies, someDependencies } from "../inject/dependency.js";
 import { after, type Maybe } from "../maybe.js";
 import { aDuration, anything, aString, checkOptions, matching, type Rule, required } from "../options.js";
-import { toJson } from "../outbox/json.js";
+import { throughJson } from "../outbox/json.js";
 import { aSchema, type InputOf, type Schema, validate } from "../schema.js";
 import { quote } from "../values.js";
 
@@ -80,7 +80,7 @@ export function compileTask(options: TaskOptions): Task {
  * object where there is a schema, so that its defaults apply.
  */
 export function checkedParams({ name, schema }: TaskOptions, given: unknown): Maybe<unknown> {
-  const params = given === undefined ? schema && {} : JSON.parse(toJson(given));
+  const params = given === undefined ? schema && {} : throughJson(given);
   return schema ? after(validate(schema, params, `The input of "${name}"`), () => params) : params;
 }
 

@@ -1,6 +1,5 @@
 import { gzipSync } from "node:zlib";
-import { toBase64 } from "../outbox/json.js";
-import type { Fields } from "../values.js";
+import { type Fields, toBase64 } from "../values.js";
 import { ACCOUNT, arn, bytesOf, type MessageOptions, mapValues, nestsAs, REGION, withDefaults } from "./body.js";
 
 /** What Lambda gets from SQS, SNS, S3 and the streams. */

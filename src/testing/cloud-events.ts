@@ -1,5 +1,5 @@
 import { MESSAGE_PUBLISHED } from "../envelope/pubsub.js";
-import type { Fields } from "../values.js";
+import { type Fields, toBase64 } from "../values.js";
 import { bytesOf, type MessageOptions, withDefaults } from "./body.js";
 
 interface PubsubMessageOptions extends MessageOptions {
@@ -35,7 +35,7 @@ export function pubsubEvent(data: unknown, options: PubsubMessageOptions & { top
 /** A structured CloudEvent, whose `type` becomes the topic. Its attributes are its extensions. */
 export function cloudEventOf(type: string, data: unknown, options: MessageOptions & { source?: string } = {}): Fields {
   const { id, time, attributes } = withDefaults(options);
-  const content = data instanceof Uint8Array ? { data_base64: bytesOf(data).toString("base64") } : { data };
+  const content = data instanceof Uint8Array ? { data_base64: toBase64(data) } : { data };
   return {
     specversion: "1.0",
     id,

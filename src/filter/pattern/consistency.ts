@@ -6,7 +6,8 @@
 
 import type { Limits } from "../../limits.js";
 import type { Fields } from "../../values.js";
-import { checkDepth, type FieldPath, isContainer, type LeafPredicate, someLeaf } from "./walk.js";
+import { isContainer } from "../../values.js";
+import { checkDepth, type FieldPath, type LeafPredicate, someLeaf } from "./walk.js";
 
 /** A leaf that passes `test` is wanted at `path`; with no `test`, no leaf may be there. */
 export interface Want {

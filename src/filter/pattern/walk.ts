@@ -1,5 +1,5 @@
 import { type Limits, pastLimit } from "../../limits.js";
-import type { Fields } from "../../values.js";
+import { isContainer } from "../../values.js";
 import { interner } from "./interned.js";
 
 /**
@@ -28,10 +28,6 @@ function splitPath(name: string): FieldPath {
     rests[from] = { name, steps };
   }
   return rests[0] as FieldPath;
-}
-
-export function isContainer(value: unknown): value is Fields {
-  return typeof value === "object" && value !== null && !ArrayBuffer.isView(value);
 }
 
 export function checkDepth(depth: number, limits: Limits): void {
