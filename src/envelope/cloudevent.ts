@@ -44,13 +44,12 @@ export function unwrapCloudEvent(event: Fields): Layer | undefined {
   };
 }
 
-/** A binary-mode CloudEvent, from HTTP headers or Pub/Sub attributes, in structured form. */
-export function fromBinaryMode(metadata: Fields, base64: unknown, decode = (text: string) => text): Fields | undefined {
+/** What HTTP headers or Pub/Sub attributes say of a binary-mode CloudEvent: its structured form, but for the data. */
+export function binaryModeContext(metadata: Fields, decode = (text: string) => text): Fields | undefined {
   if (!metadata["ce-specversion"]) return undefined;
   const fields = Object.entries(stringsOf(metadata)).filter(([name]) => name.startsWith("ce-"));
   return {
     datacontenttype: metadata["content-type"],
     ...Object.fromEntries(fields.map(([name, value]) => [name.slice(3), decode(value)])),
-    data_base64: base64 ?? "",
   };
 }

@@ -1,6 +1,6 @@
 import { segment } from "../topic/segments.js";
 import { type Fields, fieldsOf, isObject, textOf } from "../values.js";
-import { fromBinaryMode, unwrapCloudEvent } from "./cloudevent.js";
+import { binaryModeContext, unwrapCloudEvent } from "./cloudevent.js";
 import { countOf, type Layer, stringsOf } from "./layer.js";
 
 export const MESSAGE_PUBLISHED = "google.cloud.pubsub.topic.v1.messagePublished";
@@ -18,7 +18,8 @@ export function unwrapPubsub(record: Fields): Layer | undefined {
   if (!isEvent && !(hasContent && (subscription || (id && (time || push.subscription))))) return undefined;
 
   const topic = isEvent ? /topics\/([^/]+)$/.exec(textOf(record.source) ?? "")?.[1] : undefined;
-  const riding = fromBinaryMode(fieldsOf(message.attributes), message.data);
+  const base64 = message.data ?? "";
+  const riding = binaryModeContext(fieldsOf(message.attributes));
   return {
     kind: "pubsub",
     record,
@@ -28,7 +29,7 @@ export function unwrapPubsub(record: Fields): Layer | undefined {
     attempt: countOf(push.deliveryAttempt),
     group: textOf(message.orderingKey ?? message.ordering_key),
     attributes: () => stringsOf(message.attributes),
-    base64: message.data ?? "",
-    inner: riding && unwrapCloudEvent(riding),
+    base64,
+    inner: riding && unwrapCloudEvent({ ...riding, data_base64: base64 }),
   };
 }

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from "node:http";
-import { fromBinaryMode } from "../envelope/cloudevent.js";
+import { binaryModeContext } from "../envelope/cloudevent.js";
 import { parseText } from "../envelope/decode.js";
 import { type Layer, stringsOf } from "../envelope/layer.js";
 import { MESSAGE_PUBLISHED } from "../envelope/pubsub.js";
@@ -22,9 +22,10 @@ export function layerOfPush(headers: IncomingHttpHeaders, body: Buffer): Layer |
     const subscription = headers["x-goog-pubsub-subscription-name"];
     return { body: { message, subscription, deliveryAttempt: headers["x-goog-pubsub-delivery-attempt"] } };
   }
-  const event = fromBinaryMode(headers, body.toString("base64"), percentDecode);
-  if (event?.type !== MESSAGE_PUBLISHED) return { body: event ?? body };
-  return { body: { ...event, data_base64: undefined, data: parseText(body.toString()) } };
+  const context = binaryModeContext(headers, percentDecode);
+  if (!context) return { body };
+  if (context.type !== MESSAGE_PUBLISHED) return { body: { ...context, data_base64: body.toString("base64") } };
+  return { body: { ...context, data_base64: undefined, data: parseText(body.toString()) } };
 }
 
 /** A structured CloudEvent or a batch of them. A batch may be empty, and then there is nothing to deliver. */
