@@ -31,7 +31,7 @@ export const namedExportsForDynamicImports: Plugin = {
 };
 
 /** Bundles an app in memory, as an ES module. A failure names the file, the line and the cause. */
-export async function bundle(app: string, options: BuildOptions) {
+export async function bundle(app: string, options: Omit<BuildOptions, "define">) {
   if (!statSync(app, { throwIfNoEntry: false })?.isFile()) throw new Error(`${app}: no such file.`);
   try {
     return await build({
@@ -43,7 +43,7 @@ export async function bundle(app: string, options: BuildOptions) {
       target: "node20",
       banner: { js: COMMONJS_GLOBALS },
       // Declared, so that the bundler renames an app's own variables of these names.
-      define: { __dirname: "__dirname", __filename: "__filename", ...options.define },
+      define: { __dirname: "__dirname", __filename: "__filename" },
       logLevel: "silent",
       metafile: true,
       write: false,

@@ -32,16 +32,21 @@ export function addTaskCommands(program: Command): void {
     .action(serve);
 }
 
-async function loadTasks(app: string, options: ReportOptions & { port?: number }): Promise<Tasks> {
+/** Loads the app without letting it start its own schedules or workers. Only `serve` runs it in earnest. */
+function inspectTasks(app: string, options: ReportOptions): Promise<Tasks> {
+  beginInspection();
+  return loadTasks(app, options);
+}
+
+async function loadTasks(app: string, options: ReportOptions): Promise<Tasks> {
   reserveOutput(options);
-  if (options.port === undefined) beginInspection(); // only `serve` is the app running in earnest
   const tasks = Object.values(await loadModule(app)).find((value) => Symbol.for("eventyard.tasks") in fieldsOf(value));
   if (!tasks) throw new Error(`${app} exports no Tasks. Add: export const tasks = new Tasks(router);`);
   return tasks as Tasks;
 }
 
 async function list(app: string, options: ReportOptions): Promise<void> {
-  const tasks = await (await loadTasks(app, options)).list();
+  const tasks = await (await inspectTasks(app, options)).list();
   const rows = tasks.map((task) => [
     task.name,
     task.enabled ? "yes" : "no",
@@ -55,7 +60,7 @@ async function list(app: string, options: ReportOptions): Promise<void> {
 async function exec(app: string, name: string, text: string | undefined, options: ReportOptions): Promise<void> {
   const params = parseText(text ?? "");
   if (text !== undefined && params === text) throw new Error(`The parameters must be JSON, such as '{"days": 7}'.`);
-  const tasks = await loadTasks(app, options);
+  const tasks = await inspectTasks(app, options);
   try {
     const run = await tasks.exec(name, params);
     report(options, run, () => [
@@ -74,7 +79,7 @@ async function exec(app: string, name: string, text: string | undefined, options
 
 function switchTo(enabled: boolean) {
   return async (app: string, name: string, options: ReportOptions): Promise<void> => {
-    const tasks = await loadTasks(app, options);
+    const tasks = await inspectTasks(app, options);
     await (enabled ? tasks.enable(name) : tasks.disable(name));
     if (!tasks.persistent)
       throw new Error("Without a database the flag would end with this command. Give Tasks the db option.");

@@ -59,7 +59,6 @@ export interface Outbox {
 export interface Deadline {
   /** Milliseconds left; infinite where there is no deadline. */
   readonly remaining: number;
-  readonly signal: AbortSignal;
 }
 
 export const aForwarder: Rule = [

@@ -4,7 +4,7 @@ import type { Layer } from "../envelope/layer.js";
 import { MESSAGE_PUBLISHED } from "../envelope/pubsub.js";
 import { invalidOption } from "../errors.js";
 import { log, logFailure } from "../log.js";
-import { aCount, aString, matching, type Rule } from "../options.js";
+import { aCount, aString, matching } from "../options.js";
 import type { Router } from "../router/router.js";
 import { type Fields, fieldsOf, isObject, textOf, toBase64 } from "../values.js";
 import { type OidcOptions, tokenChecker } from "./oidc.js";
@@ -17,18 +17,7 @@ export interface PushOptions extends DeliveryOptions, OidcOptions {
   maxBodyBytes?: number;
 }
 
-function entrypointFor(
-  name: string,
-  router: Router,
-  options: DeliveryOptions,
-  rules?: Record<string, Rule>,
-): Entrypoint {
-  return new Entrypoint(
-    { name, transports: name === "push" ? ["pubsub"] : ["pubsub", "cloudevent"], rules },
-    router,
-    options,
-  );
-}
+const FUNCTION_TRANSPORTS = ["pubsub", "cloudevent"] as const;
 
 /**
  * A 2nd-generation Cloud Function. It throws if the event failed, which brings it back only if retry is switched on.
@@ -37,7 +26,7 @@ function entrypointFor(
  * functions.cloudEvent("route", cloudEvent(router, { timeout: 60_000 }));
  */
 export function cloudEvent(router: Router, options: DeliveryOptions = {}): (event: unknown) => Promise<void> {
-  const entrypoint = entrypointFor("cloudEvent", router, options);
+  const entrypoint = new Entrypoint({ name: "cloudEvent", transports: FUNCTION_TRANSPORTS }, router, options);
   // One parameter: with two, the framework waits for a callback.
   return async (event) => {
     throwIfFailed(await entrypoint.deliver(recordsOfEvent(entrypoint, event)));
@@ -67,7 +56,7 @@ export function background(
   router: Router,
   options: DeliveryOptions = {},
 ): (data: unknown, context?: unknown) => Promise<void> {
-  const entrypoint = entrypointFor("background", router, options);
+  const entrypoint = new Entrypoint({ name: "background", transports: FUNCTION_TRANSPORTS }, router, options);
   return async (data, context) => {
     throwIfFailed(await entrypoint.deliver([entrypoint.record({ body: asCloudEvent(data, fieldsOf(context)) })]));
   };
@@ -94,12 +83,13 @@ export function push(
   router: Router,
   options: PushOptions = {},
 ): (request: IncomingMessage, response: ServerResponse) => Promise<void> {
-  const entrypoint = entrypointFor("push", router, options, {
+  const rules = {
     audience: aString,
     serviceAccount: aString,
     jwksUrl: matching("an http or https URL", /^https?:\/\//),
     maxBodyBytes: aCount,
-  });
+  };
+  const entrypoint = new Entrypoint({ name: "push", transports: ["pubsub"], rules }, router, options);
   const { logger } = entrypoint;
   if (!options.audience && (options.serviceAccount || options.jwksUrl)) {
     throw invalidOption('push: tokens are checked only when "audience" is given too.');

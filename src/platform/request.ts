@@ -5,8 +5,8 @@ export class HttpError extends Error {
   override name = "HttpError";
   readonly status: number;
 
-  constructor(status: number, message: string, options?: ErrorOptions) {
-    super(message, options);
+  constructor(status: number, message: string) {
+    super(message);
     this.status = status;
   }
 }
