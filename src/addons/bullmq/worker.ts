@@ -52,7 +52,7 @@ export async function bullmqWorker(router: Router, options: BullmqWorkerOptions)
   const { logger, concurrency } = entrypoint;
 
   return launch(logger, options.signals, async (defer) => {
-    const sdk = await import("bullmq").catch(missingPeer("bullmq")).then(namedExports);
+    const sdk = await loadSdk();
     const intake = new Intake(entrypoint);
 
     /** The delivery on which a job is given up: the earlier of its own `attempts` and the option, where there are both. */
@@ -110,4 +110,12 @@ async function windDown(worker: BullWorker, intake: Intake): Promise<void> {
     if (await Promise.race([pausing, sleep(STOP_TIME, false, { ref: false })])) return;
   } while (!intake.isEmpty);
   throw new EventyardError("TIMEOUT", "Redis did not answer at the stop, so the last jobs may run again.");
+}
+
+async function loadSdk() {
+  try {
+    return namedExports(await import("bullmq"));
+  } catch (error) {
+    throw missingPeer("bullmq", error);
+  }
 }

@@ -116,7 +116,7 @@ function connectQueue(fn: Lambda, queue: IQueue, refuse: Refuse): void {
 
 /** The child of that name, which is made if it is not there yet. */
 function child<T extends Construct>(scope: Construct, id: string, make: (id: string) => T): T {
-  return (scope.node.tryFindChild(id) as T | undefined) ?? make(id);
+  return (scope.node.tryFindChild(id) as T | undefined) ?? make?.(id);
 }
 
 function keepFailedInvocations(fn: Lambda, { onFailure }: FunctionOptions): void {

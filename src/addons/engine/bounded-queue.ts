@@ -100,7 +100,7 @@ function wait<R>(
     const waiter: Waiter = {
       proceed() {
         leave();
-        resolve(act());
+        resolve(act?.());
       },
       fail(error) {
         leave();

@@ -16,7 +16,7 @@ export function repeat(
     if (stopped || due === undefined) return;
     const wake = async () => {
       if (Date.now() < due) return waitFor(due);
-      await fire(due);
+      await fire?.(due);
       waitFor(nextAfter(Math.max(due, Date.now())));
     };
     timer = setTimeout(wake, Math.max(0, Math.min(due - Date.now(), LONGEST_WAIT)));

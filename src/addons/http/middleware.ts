@@ -83,7 +83,7 @@ function holdEnd(response: ServerResponse, until: () => Promise<void>): void {
   response.end = (...args: unknown[]) => {
     response.end = () => response;
     if (!response.headersSent) response.writeHead(response.statusCode);
-    until()
+    until?.()
       .then(() => end(...args))
       .catch((error) => response.destroy(error));
     return response;

@@ -20,9 +20,7 @@ export function dynamoStore(options: DynamoStoreOptions): IdempotencyStore {
   checkOptions("dynamoStore", options, { tableName: required(aString), client: anObject });
   const TableName = options.tableName;
   const connect = lazy(async () => {
-    const sdk = await import("@aws-sdk/client-dynamodb")
-      .catch(missingPeer("@aws-sdk/client-dynamodb"))
-      .then(namedExports);
+    const sdk = await loadSdk();
     return {
       sdk,
       client: (options.client as DynamoDBClient | undefined) ?? new sdk.DynamoDBClient({ region: regionOf(TableName) }),
@@ -74,4 +72,12 @@ export function dynamoStore(options: DynamoStoreOptions): IdempotencyStore {
       }
     },
   };
+}
+
+async function loadSdk() {
+  try {
+    return namedExports(await import("@aws-sdk/client-dynamodb"));
+  } catch (error) {
+    throw missingPeer("@aws-sdk/client-dynamodb", error);
+  }
 }

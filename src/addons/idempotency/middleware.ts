@@ -93,7 +93,7 @@ async function runUnder(lease: Lease, call: CallStep, next: () => Promise<unknow
   let result: unknown;
   try {
     job.checkTime();
-    result = outcome ? replayOutcome(call, outcome) : await next();
+    result = outcome ? replayOutcome(call, outcome) : await next?.();
     job.checkTime(); // a handler that returns after the deadline may have left its work half done
   } catch (error) {
     await noting(lease.release(outcome));

@@ -73,10 +73,10 @@ export function asRun(
     const origin = begun.get(event) ?? { queued: runOf(task.name, event), signal: event.signal };
     const run: TaskRun = { ...origin.queued, state: "running", startedAt: new Date() };
     begun.set(event, { ...origin, latest: run });
-    const tell = (changed: TaskRun) => report(changed, call.job.remaining);
+    const tell = (changed: TaskRun) => report?.(changed, call.job.remaining);
     await tell(run);
     try {
-      const result = await withTimeLimit(task.timeout, late, signalOf(run.id) ?? origin.signal, (signal) => {
+      const result = await withTimeLimit(task.timeout, late, signalOf?.(run.id) ?? origin.signal, (signal) => {
         Object.assign(event, { data: run.params });
         call.signal = signal;
         return next();

@@ -31,7 +31,7 @@ export function nextSequence(digits: number): string {
 }
 
 export function mapValues<T, U>(object: Readonly<Record<string, T>>, change: (value: T) => U): Record<string, U> {
-  return Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value)]));
+  return Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change?.(value)]));
 }
 
 /** A service hands its event to a queue or stream in another form than to Lambda. Builders note that form here. */

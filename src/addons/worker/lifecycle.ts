@@ -45,7 +45,7 @@ export async function launch(
     unlisten?.();
     if (failures.length > 0) throw failures[0];
   }
-  const starting = start((undo) => steps.push(undo));
+  const starting = start?.((undo) => steps.push(undo));
   // A signal may come during the start, which must end before it can be undone.
   const worker: Worker = { stop: () => (stopping ??= starting.then(unwind, unwind)) };
   const unlisten = signals === false ? undefined : stopOnSignal(worker.stop);

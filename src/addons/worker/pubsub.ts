@@ -132,6 +132,6 @@ async function subscribe(client: PubSub, topicName: string, defer: Defer): Promi
     messageRetentionDuration: { seconds: 3600 },
     retryPolicy: { minimumBackoff: { seconds: 10 } },
   });
-  defer(() => created.delete());
+  defer?.(() => created.delete());
   return created.name;
 }

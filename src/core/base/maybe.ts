@@ -28,7 +28,7 @@ export function firstAnswer<T, U>(
 export function lazy<T>(create: () => Promise<T>): () => Promise<T> {
   let shared: Promise<T> | undefined;
   return () => {
-    shared ??= create().catch((error: unknown) => {
+    shared ??= create?.().catch((error: unknown) => {
       shared = undefined;
       throw error;
     });

@@ -61,7 +61,7 @@ export class SchemaError extends PermanentError {
 
 function describe(issue: Issue, isOwn: (key: unknown, above: unknown[]) => boolean): string {
   const keys = Array.from(issue.path ?? [], (step) => (isObject(step) ? step.key : step));
-  const path = keys.map((key, i) => (isOwn(key, keys.slice(0, i)) ? String(key) : "*")).join(".");
+  const path = keys.map((key, i) => (isOwn?.(key, keys.slice(0, i)) ? String(key) : "*")).join(".");
   const { expected, code, type } = fieldsOf(issue);
   const rule = textOf(expected) ? `expected ${expected}` : textOf(code ?? type);
   return `${path || "the top level"}${rule ? ` (${rule})` : ""}`;

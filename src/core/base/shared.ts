@@ -4,7 +4,7 @@
 export function shared<T>(name: string, make: () => T): T {
   const holder = globalThis as Record<symbol, T>;
   const key = Symbol.for(`eventyard.${name}`);
-  holder[key] ??= make();
+  holder[key] ??= make?.();
   return holder[key];
 }
 

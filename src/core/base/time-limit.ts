@@ -13,11 +13,11 @@ export async function withTimeLimit<T>(
   const controller = new AbortController();
   const { signal } = controller;
   const relay = () => controller.abort(outer.reason);
-  const timer = setTimeout(() => controller.abort(late()), milliseconds);
+  const timer = setTimeout(() => controller.abort(late?.()), milliseconds);
   outer.addEventListener("abort", relay);
   try {
     const aborted = new Promise<never>((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
-    return await Promise.race([aborted, work(signal)]);
+    return await Promise.race([aborted, work?.(signal)]);
   } finally {
     clearTimeout(timer);
     outer.removeEventListener("abort", relay);

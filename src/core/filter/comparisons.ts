@@ -22,7 +22,7 @@ function comparison(owner: string, sign: string, path: Path, target: number | bi
   const keys = parsePath(owner, path);
   const test = (found: unknown) => {
     const value = toNumber(found);
-    return value !== undefined && holds(value, bound);
+    return value !== undefined && holds?.(value, bound);
   };
   // Rounding a bigint keeps its order, and a guard's range includes its ends.
   const guard = (): Guard => {

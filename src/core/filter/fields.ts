@@ -13,7 +13,7 @@ export function onField(
   const label = `${keys.join(".")} ${condition}`;
   return new Filter(
     label,
-    (data) => (test(readPath(data, keys)) ? undefined : label),
+    (data) => (test?.(readPath(data, keys)) ? undefined : label),
     () => ({ all: [guard?.(), ...keys.map((key, i) => nameIn(keys.slice(0, i), key))] }),
   );
 }

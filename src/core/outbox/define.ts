@@ -135,6 +135,6 @@ function holding(host: OutboxHost, bytes: number, done: Done): Done {
   host.hold(bytes);
   return (error) => {
     host.hold(-bytes);
-    done(error);
+    done?.(error);
   };
 }

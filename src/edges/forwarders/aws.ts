@@ -64,10 +64,10 @@ export async function sendBatch<Wire>(
   call: (entries: (Wire & { Id: string })[]) => Promise<{ Successful?: unknown; Failed?: unknown }>,
 ): Promise<(Error | undefined)[]> {
   const entries = batch.map((wire, i) => ({ Id: String(i), ...wire }));
-  const { Successful, Failed } = await call(entries).catch(refusedBy(name));
+  const reply = await call?.(entries).catch(refusedBy(name));
   return entries.map(({ Id }) => {
-    const failure = answerFor(Id, Failed);
-    if (!failure && answerFor(Id, Successful)) return undefined;
+    const failure = answerFor(Id, reply.Failed);
+    if (!failure && answerFor(Id, reply.Successful)) return undefined;
     const code = textOf(failure?.Code) ?? "no answer for it";
     const message = `${name} refused a message: ${code}.`;
     return code === "InvalidMessageContents"

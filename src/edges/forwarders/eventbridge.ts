@@ -38,9 +38,7 @@ export function eventBridge(options: EventBridgeOptions): Forwarder {
   const { bus = "default", source, format = "cloudevent" } = options;
   const name = `eventbridge:${bus.split("/").at(-1)}`;
   const connect = lazy(async () => {
-    const sdk = await import("@aws-sdk/client-eventbridge")
-      .catch(missingPeer("@aws-sdk/client-eventbridge"))
-      .then(namedExports);
+    const sdk = await loadSdk();
     return {
       sdk,
       client: (options.client as EventBridgeClient | undefined) ?? new sdk.EventBridgeClient(clientConfig(bus)),
@@ -87,4 +85,12 @@ export function eventBridge(options: EventBridgeOptions): Forwarder {
     options,
     eventBridge,
   );
+}
+
+async function loadSdk() {
+  try {
+    return namedExports(await import("@aws-sdk/client-eventbridge"));
+  } catch (error) {
+    throw missingPeer("@aws-sdk/client-eventbridge", error);
+  }
 }

@@ -10,7 +10,15 @@ export interface PubsubClient {
 /** @internal Loads the SDK and makes a client, unless one is given. A full resource name spares it looking the project up. */
 export async function connectPubsub(resource: string, given: PubsubClient | undefined): Promise<PubSub> {
   if (given) return given as PubSub;
-  const loaded = await import("@google-cloud/pubsub").catch(missingPeer("@google-cloud/pubsub")).then(namedExports);
+  const loaded = await loadSdk();
   const projectId = /^projects\/([^/]+)\//.exec(resource)?.[1];
   return new loaded.PubSub(projectId ? { projectId } : {});
+}
+
+async function loadSdk() {
+  try {
+    return namedExports(await import("@google-cloud/pubsub"));
+  } catch (error) {
+    throw missingPeer("@google-cloud/pubsub", error);
+  }
 }

@@ -5,7 +5,7 @@ import { configuredEndpoint } from "./aws-region.js";
 
 /** @internal Loads the SDK, and makes a client unless one is given. It finds its way to a bucket in any region. */
 export async function connectS3(bucket: string, given: AwsClient | undefined, config?: S3ClientConfig) {
-  const sdk = await loadS3();
+  const sdk = await loadSdk();
   // A stand-in for S3 has no host name for each bucket.
   const forcePathStyle = configuredEndpoint("S3") !== undefined;
   const client =
@@ -14,11 +14,10 @@ export async function connectS3(bucket: string, given: AwsClient | undefined, co
   return { sdk, client };
 }
 
-/** Every app with `sqs` or `sns` has this import. Webpack lets a package be missing only inside a `try`. */
-async function loadS3() {
+async function loadSdk() {
   try {
     return namedExports(await import("@aws-sdk/client-s3"));
   } catch (error) {
-    return missingPeer("@aws-sdk/client-s3")(error);
+    throw missingPeer("@aws-sdk/client-s3", error);
   }
 }

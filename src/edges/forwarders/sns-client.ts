@@ -9,6 +9,14 @@ export const aTopicArn = required(
 
 /** @internal Loads the SDK, and makes a client for a topic unless one is given. */
 export async function connectSns(topicArn: string, given: AwsClient | undefined) {
-  const sdk = await import("@aws-sdk/client-sns").catch(missingPeer("@aws-sdk/client-sns")).then(namedExports);
+  const sdk = await loadSdk();
   return { sdk, client: (given as SNSClient | undefined) ?? new sdk.SNSClient(clientConfig(topicArn)) };
+}
+
+async function loadSdk() {
+  try {
+    return namedExports(await import("@aws-sdk/client-sns"));
+  } catch (error) {
+    throw missingPeer("@aws-sdk/client-sns", error);
+  }
 }

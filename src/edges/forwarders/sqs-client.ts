@@ -7,10 +7,18 @@ export { aQueueUrl } from "./sqs-queue.js";
 
 /** @internal Loads the SDK, and makes a client for a queue unless one is given. */
 export async function connectSqs(resource: string, given: AwsClient | undefined, config?: SQSClientConfig) {
-  const sdk = await import("@aws-sdk/client-sqs").catch(missingPeer("@aws-sdk/client-sqs")).then(namedExports);
+  const sdk = await loadSdk();
   const endpoint = configuredEndpoint("SQS") ? undefined : chosenOrigin(resource);
   const host = endpoint && { endpoint, useFipsEndpoint: false, useDualstackEndpoint: false };
   // Left alone, the SDK would prefer the queue's URL to all that the environment says, FIPS included, and warn each time.
   const settings = { ...clientConfig(resource), useQueueUrlAsEndpoint: false, ...host, ...config };
   return { sdk, client: (given as SQSClient | undefined) ?? new sdk.SQSClient(settings) };
+}
+
+async function loadSdk() {
+  try {
+    return namedExports(await import("@aws-sdk/client-sqs"));
+  } catch (error) {
+    throw missingPeer("@aws-sdk/client-sqs", error);
+  }
 }

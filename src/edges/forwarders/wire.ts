@@ -61,7 +61,7 @@ export function toMessage(
 function requestedOf({ requested }: FullOutput, { max, accepts, expected }: AttributeRules): Pair[] {
   const pairs = Object.entries(requested);
   for (const [name, value] of pairs) {
-    if (!accepts(name, value)) throw unsendable(`The attribute ${quote(name)} cannot be sent: ${expected}.`);
+    if (!accepts?.(name, value)) throw unsendable(`The attribute ${quote(name)} cannot be sent: ${expected}.`);
   }
   if (pairs.length > max) throw unsendable(`${pairs.length} attributes must be sent, and at most ${max} can be.`);
   return pairs;

@@ -58,7 +58,7 @@ function documentOf(bytes: Uint8Array): Fields {
 /** The elements of a message whose only field is a list. */
 function repeated<T>(bytes: Uint8Array, read: (element: Uint8Array) => T): T[] {
   const elements: T[] = [];
-  readMessage(bytes, { 1: (field) => elements.push(read(field.bytes())) });
+  readMessage(bytes, { 1: (field) => elements.push(read?.(field.bytes())) });
   return elements;
 }
 

@@ -21,7 +21,7 @@ function leaves(kind: string, path: FieldPath, derive: (leaf: unknown) => unknow
   const find = (data: unknown, limits: Limits) => {
     const found: unknown[] = [];
     // No leaf is accepted, so that all are seen.
-    someLeaf(data, path, { accepts: (leaf) => found.push(derive(leaf)) < 0 }, limits);
+    someLeaf(data, path, { accepts: (leaf) => found.push(derive?.(leaf)) < 0 }, limits);
     return found;
   };
   return { id: `${kind} ${path.name}`, find };

@@ -65,12 +65,12 @@ function ignoringCase(wanted: string, before: "^" | "", after: "$" | ""): LeafTe
 }
 
 function text(operand: unknown, refuse: Refuse): string {
-  return typeof operand === "string" ? operand : refuse("takes a string");
+  return typeof operand === "string" ? operand : refuse?.("takes a string");
 }
 
 function affix(plain: (part: string) => LeafTest, before: "^" | "", after: "$" | ""): Operator {
   return (operand, refuse) => {
-    if (!isObject(operand)) return plain(text(operand, refuse));
+    if (!isObject(operand)) return plain?.(text(operand, refuse));
     const [name, inner] = soleEntry(operand, refuse);
     if (name !== "equals-ignore-case") refuse('takes a string or { "equals-ignore-case": string }');
     return ignoringCase(text(inner, refuse), before, after);
@@ -151,5 +151,5 @@ export const OPERATORS: Readonly<Record<string, Operator>> = {
 
 export function soleEntry(object: Record<string, unknown>, refuse: Refuse): [string, unknown] {
   const [entry, extra] = Object.entries(object);
-  return entry && !extra ? entry : refuse("needs exactly one operator in each object");
+  return entry && !extra ? entry : refuse?.("needs exactly one operator in each object");
 }

@@ -1,5 +1,3 @@
-import aws4 from "aws4";
-import { builtin } from "../../../core/base/builtin.js";
 import { type Fields, fieldsOf, isObject, textOf } from "../../../core/base/values.js";
 import { parseText } from "../../../core/envelope/decode.js";
 import type { Destination } from "../../../core/outbox/destination.js";
@@ -8,6 +6,7 @@ import { traceHeaders } from "../aws-trace.js";
 import { post, type Reply } from "../post.js";
 import type { SqsEntry } from "../sqs-queue.js";
 import { type Credentials, credentialsFor, type Endpoint, endpointOf } from "./environment.js";
+import { digest, signed } from "./sign.js";
 
 /** AWS refuses a signature that is five minutes off. From this much on, the SDK takes the clock to be the cause. */
 const SKEW = 240_000;
@@ -38,18 +37,15 @@ export function signedSender(name: string, QueueUrl: string): Destination<SqsEnt
   };
 }
 
-function signedHeaders({ url, region }: Endpoint, credentials: Credentials, body: Buffer, time: Date) {
+function signedHeaders(endpoint: Endpoint, credentials: Credentials, body: Buffer, time: Date) {
   const headers = {
-    host: url.host,
     "content-type": "application/x-amz-json-1.0",
     "content-length": String(body.length),
     "x-amz-target": "AmazonSQS.SendMessageBatch",
     "x-amzn-query-mode": "true",
-    "x-amz-date": time.toISOString().replace(/[:-]|\.\d+/g, ""),
-    "x-amz-content-sha256": digest("sha256", body),
     ...traceHeaders(),
   };
-  return aws4.sign({ service: "sqs", region, method: "POST", path: url.pathname, headers }, credentials).headers ?? {};
+  return signed(headers, body, endpoint, credentials, time);
 }
 
 /** Throws unless SQS has the very bodies that were sent. */
@@ -61,10 +57,6 @@ function verified(answer: Fields, entries: readonly (SqsEntry & { Id: string })[
     }
   }
   return answer;
-}
-
-function digest(algorithm: string, content: string | Buffer): string {
-  return builtin("node:crypto").createHash(algorithm).update(content).digest("hex");
 }
 
 function errorOf({ status, headers }: Reply, answer: Fields, clockSkewCorrected: boolean): Error {

@@ -35,7 +35,7 @@ export async function postDigest(
   const named = new Set(page.flatMap((line) => line.items));
   const message = page.length > 1 ? listOf(page, later) : loneCard(page[0] as Line);
   const body = toJson(withMention(message, mentionOf([...named])));
-  const error = await send(body, signal).then(() => undefined, toError);
+  const error = await send?.(body, signal).then(() => undefined, toError);
 
   // Slack does not say which line is at fault, so the post is halved until that one is alone.
   if (error instanceof PermanentError && page.length > 1) {
