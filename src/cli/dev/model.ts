@@ -19,11 +19,19 @@ export interface Forward extends Omit<ForwardReport, "route" | "data"> {
   readonly data: Excerpt;
 }
 
+/** An error, and where it came from. */
+export interface Fault extends Cause {
+  /** The place in the user's own code, as in `src/orders.ts:12:5`. */
+  readonly at?: string | undefined;
+  /** Whether it is a fault in eventyard itself, and not in the app. */
+  readonly isOurs?: boolean | undefined;
+}
+
 export interface RouteCall {
   readonly route: string;
   readonly forwards: Forward[];
   value?: Excerpt;
-  error?: Cause;
+  error?: Fault;
   milliseconds?: number;
 }
 
@@ -44,7 +52,7 @@ export interface Trace {
   /** The record's id. There is none for work that the app began by itself. */
   record?: string;
   acknowledged?: boolean;
-  error?: Cause & { route?: string | undefined };
+  error?: Fault & { route?: string | undefined };
   deadLetter?: Forward;
 }
 
@@ -86,7 +94,8 @@ export interface TripDetail {
 
 /** An app as it has been loaded. */
 export interface Outline {
-  readonly routes: { name: string; topic: string; outlets: Outlet[] }[];
+  /** `sample` is data that fits the route's schema, where it has one. */
+  readonly routes: { name: string; topic: string; outlets: Outlet[]; sample?: unknown }[];
   readonly deadLetter: Outlet | undefined;
   /** Whether it takes a dead letter for its original. */
   readonly opensLetters: boolean;

@@ -51,6 +51,8 @@ export class Sandbox {
   readonly spec: LocalFunction;
   state: "loading" | "ready" | "broken" = "loading";
   error: string | undefined;
+  /** Whether what broke it is a fault in eventyard itself, and not in the app. */
+  isOurs = false;
   outline: Outline = { routes: [], deadLetter: undefined, opensLetters: true };
   readonly #setup: Setup;
   readonly #listener: Listener;
