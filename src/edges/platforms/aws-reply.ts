@@ -24,6 +24,17 @@ type Unanswered = SNSEvent | S3Event | CloudWatchLogsEvent | CloudWatchAlarmEven
 // biome-ignore lint/suspicious/noConfusingVoidType: as said above
 type KafkaBatchResponse = { batchItemFailures: { itemIdentifier: { partition: string; offset: number } }[] } & void;
 
+/** The events whose reply has a type of its own. */
+export type KnownEvent =
+  | Unanswered
+  | SQSEvent
+  | KinesisStreamEvent
+  | DynamoDBStreamEvent
+  | MSKEvent
+  | SelfManagedKafkaEvent
+  | FirehoseTransformationEvent
+  | Pick<S3BatchEvent, "invocationSchemaVersion" | "job">;
+
 type IfListed<Response, PartialBatch> = [PartialBatch] extends [true] ? Response : Response | undefined;
 
 /** What a Lambda handler resolves with, given its event. For a payload in no envelope, that is a route's result. */

@@ -10,7 +10,7 @@ import { POLLED } from "../../core/envelope/records.js";
 import { type Dependency, perEvent } from "../../core/inject/dependency.js";
 import type { Router } from "../../core/router/router.js";
 import { callOf } from "../../core/run/observer.js";
-import type { LambdaReply } from "./aws-reply.js";
+import type { KnownEvent, LambdaReply } from "./aws-reply.js";
 import { type DynamodbChange, readDynamodbChange, readS3Object, type S3Object } from "./aws-views.js";
 
 export type { Alarm, AlarmMetric } from "../../core/envelope/alarm-view.js";
@@ -33,11 +33,14 @@ export interface LambdaContext {
   getRemainingTimeInMillis?(): number;
 }
 
+// The compiler compares overloaded functions with `any` for their type parameters. So any function that takes an event
+// may stand for a handler, as a wrapper does, and by the second signature a handler may stand for one of Lambda's.
 /** What {@link lambda} makes. It fits `SQSHandler` and the other handler types of @types/aws-lambda. */
-export type LambdaHandler<PartialBatch extends boolean = boolean> = <Event>(
-  event: Event,
-  context?: LambdaContext,
-) => Promise<LambdaReply<Event, PartialBatch>>;
+export interface LambdaHandler<PartialBatch extends boolean = boolean> {
+  <Event>(event: Event, context?: LambdaContext): Promise<LambdaReply<Event, PartialBatch>>;
+  <Event>(event: KnownEvent, context?: LambdaContext): Promise<Event>;
+  <Event>(event: Event, context?: LambdaContext): Promise<LambdaReply<Event, PartialBatch>>;
+}
 
 /**
  * A Lambda handler for a router. It throws if any record failed; with `partialBatch` it lists the failed records
