@@ -2,7 +2,8 @@ import { toError } from "../../core/base/errors.js";
 import { checkOptions, type Rule, required } from "../../core/base/options.js";
 import { fieldsOf } from "../../core/base/values.js";
 import { isDeadLetter } from "../../core/envelope/dead-letter.js";
-import type { Forwarder } from "../../core/outbox/contract.js";
+import type { EventDefinition } from "../../core/event/event.js";
+import type { Forwarder, TakenBy } from "../../core/outbox/contract.js";
 import { defineForwarder } from "../../core/outbox/define.js";
 import { Refusal, unsendable } from "../../core/outbox/destination.js";
 import { type AttributeRules, QUEUE_RULES, type QueueOptions, toMessage } from "../../edges/forwarders/wire.js";
@@ -17,7 +18,7 @@ export interface BullmqQueue {
 }
 
 /** Options of {@link bullmq}. */
-export interface BullmqOptions extends QueueOptions {
+export interface BullmqOptions<Contract extends EventDefinition = never> extends QueueOptions<Contract> {
   /** Your BullMQ `Queue`. Its `defaultJobOptions` apply to every job, and closing it is up to you. */
   queue: BullmqQueue;
 }
@@ -40,7 +41,9 @@ const LASTING = /\b(NOAUTH|WRONGPASS|NOPERM|WRONGTYPE)\b/;
  * const queue = new Queue("orders", { connection: { host: "127.0.0.1" } });
  * router.on({ topic: "orders.*.created", forward: bullmq({ queue }) }, price);
  */
-export function bullmq(options: BullmqOptions): Forwarder {
+export function bullmq<Contract extends EventDefinition = never>(
+  options: BullmqOptions<Contract>,
+): Forwarder<TakenBy<Contract>> {
   checkOptions("bullmq", options, { queue: required(aQueue), ...QUEUE_RULES });
   const { queue, format = "cloudevent" } = options;
   const name = `bullmq:${queue.name}`;

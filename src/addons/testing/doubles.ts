@@ -1,8 +1,9 @@
 import type { Context } from "aws-lambda";
+import { aCount, aString, checkOptions } from "../../core/base/options.js";
 import { announce, type EventName } from "../../core/event/define-event.js";
-import type { Event, EventFacts } from "../../core/event/event.js";
-import type { Forwarder, Output } from "../../core/outbox/contract.js";
-import type { ForwardOptions } from "../../core/outbox/define.js";
+import type { Event, EventDefinition, EventFacts } from "../../core/event/event.js";
+import type { Forwarder, Output, TakenBy } from "../../core/outbox/contract.js";
+import { FORWARD_RULES, type ForwardOptions } from "../../core/outbox/define.js";
 import { Refusal } from "../../core/outbox/destination.js";
 import { forwarder } from "../../edges/forwarders/custom.js";
 import { arn } from "./body.js";
@@ -75,33 +76,37 @@ export function testEvent<Data = undefined, Captures = Record<string, string>>(
 }
 
 /** A forwarder that keeps what it is sent. */
-export interface Recorder extends Forwarder {
+export interface Recorder<Data = unknown> extends Forwarder<Data> {
   /** The outputs that it has accepted, in order. */
-  readonly sent: Output[];
+  readonly sent: Output<Data>[];
   /** Refuses from now on the outputs for which `when` holds; by default, all. Without an `error`, it is not retried. */
-  fail(when?: (output: Output) => boolean, error?: Error): void;
+  fail(when?: (output: Output<Data>) => boolean, error?: Error): void;
   /** Accepts everything again. */
   recover(): void;
 }
 
 /**
- * A forwarder for tests.
+ * A forwarder for tests. It takes the options that all forwarders take, and a `name` and a `batchSize`.
  *
  * @example
  * const priced = recorder();
  * priced.fail((output) => output.topic.startsWith("orders.us."));
  */
-export function recorder(options: ForwardOptions = {}): Recorder {
-  const sent: Output[] = [];
-  let refusal: (output: Output) => Error | undefined = () => undefined;
-  const handleMany = (outputs: Output[]) =>
+export function recorder<Contract extends EventDefinition = never>(
+  options: ForwardOptions<Contract> & { name?: string; batchSize?: number } = {},
+): Recorder<TakenBy<Contract>> {
+  checkOptions("recorder", options, { ...FORWARD_RULES, name: aString, batchSize: aCount });
+  type Taken = Output<TakenBy<Contract>>;
+  const sent: Taken[] = [];
+  let refusal: (output: Taken) => Error | undefined = () => undefined;
+  const handleMany = (outputs: Taken[]) =>
     outputs.map((output) => {
       const error = refusal(output);
       if (!error) sent.push(output);
       return error;
     });
   return {
-    ...forwarder({ ...options, name: "recorder", handleMany }),
+    ...forwarder<TakenBy<Contract>, Contract>({ ...options, name: options.name ?? "recorder", handleMany }),
     sent,
     fail(when = () => true, error = new Refusal("The recorder was told to fail.", false)) {
       refusal = (output) => (when(output) ? error : undefined);

@@ -53,8 +53,8 @@ export class Entrypoint implements Reception {
         `${name}: "maxAttempts" or "maxAge" needs a "deadLetter" destination, or the event would be dropped.`,
       );
     }
-    if (options.deadLetter?.captures.length)
-      throw invalidOption(`${name}: the topic of "deadLetter" cannot have captures.`);
+    if (options.deadLetter?.captures.length || options.deadLetter?.contract)
+      throw invalidOption(`${name}: the topic of "deadLetter" cannot have captures or a schema.`);
     this.options = options;
     this.logger = options.logger ?? this.core.logger;
     this.concurrency = options.concurrency ?? 10;

@@ -57,9 +57,17 @@ export interface EventDefinition<Pattern extends string = string, Input = unknow
   readonly "~definition": true;
 }
 
+/** No definition fits this. It is there so that a call which leaves the captures out is told their names. */
+interface NeedsCaptures<Pattern extends string, Names> extends EventDefinition<Pattern> {
+  readonly "the captures, as emit's third argument": Names;
+}
+
 /** Emits an event by its topic, or by its definition, which types and checks the data. */
 export interface Emit<Result = void> {
-  (topic: string | Topic, data?: unknown): Result;
+  <Pattern extends string = never>(
+    topic: string | Topic | NeedsCaptures<Pattern, keyof Params<Pattern>>,
+    data?: unknown,
+  ): Result;
   <Pattern extends string, Input>(
     event: EventDefinition<Pattern, Input, unknown>,
     data: NoInfer<Input>,

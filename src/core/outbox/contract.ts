@@ -1,14 +1,26 @@
 import type { Maybe } from "../base/maybe.js";
 import type { Rule } from "../base/options.js";
+import type { InputOf, Schema } from "../base/schema.js";
 import { fieldsOf } from "../base/values.js";
-import type { Attributes, EventFacts } from "../event/event.js";
+import type { Attributes, EventDefinition, EventFacts } from "../event/event.js";
 
-/** Where a route's results go. Get one from `sqs()`, `slack()` and the like, or make one with `forwarder()`. */
-export interface Forwarder {
+/**
+ * Where a route's results go. Get one from `sqs()`, `slack()` and the like, or make one with `forwarder()`.
+ * `Data` is what it takes, if its `topic` is a `defineEvent`.
+ */
+export interface Forwarder<Data = unknown> {
   /** Names the destination in logs and listings, as in `sqs:orders`. It holds no secret. */
   readonly name: string;
   /** Tells it from a function such as `sqs` itself, which has a name too. */
   readonly call?: "call the function to get a forwarder, as in sqs({ queueUrl })";
+  /** Only for the compiler. */
+  readonly "~takes"?: { readonly data: Data };
+  /** @internal What its results must fit, if its `topic` is a definition. */
+  readonly contract: Schema | undefined;
+  /** @internal Its options that decide what an output is, wherever that goes. */
+  readonly shaping: object;
+  /** @internal This one's destination, with outputs as `original` would shape them. */
+  inPlaceOf(original: Forwarder): Forwarder;
   /** @internal The captures that its `topic` option needs from the route. */
   readonly captures: readonly string[];
   /** @internal What it writes to, as its options name it: a queue's URL, a topic's ARN, a bus, a bucket. */
@@ -22,6 +34,11 @@ export interface Forwarder {
   /** @internal What would be sent. Throws if it could not be. */
   preview(init: OutputInit): Output;
 }
+
+/** The data that a definition takes. Without a definition, that is anything. */
+export type TakenBy<Contract extends EventDefinition> = [Contract] extends [never]
+  ? unknown
+  : InputOf<Contract["schema"]>;
 
 export interface Resource {
   readonly kind: "sqs" | "sns" | "eventbridge" | "pubsub" | "s3";

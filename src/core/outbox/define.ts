@@ -1,6 +1,7 @@
 import { invalidOption, toError } from "../base/errors.js";
 import { aCount, aDuration, aFunction, anObject, aString, either, type Rule } from "../base/options.js";
-import { type Attributes, type EventFacts, identityOf } from "../event/event.js";
+import { isDefinition } from "../event/define-event.js";
+import { type Attributes, type EventDefinition, type EventFacts, identityOf } from "../event/event.js";
 import { captureNames, Topic } from "../topic/topic.js";
 import type { Done, Forwarder, OutboxHost, OutputInit } from "./contract.js";
 import { type Destination, type FullOutput, type SizedEntry, unsendable } from "./destination.js";
@@ -15,10 +16,13 @@ export function settingFor<T>(setting: T | FromOutput<T>, { event, data }: Pick<
   return typeof setting === "function" ? (setting as FromOutput<T>)(event, data) : setting;
 }
 
-/** Options that every forwarder takes. */
-export interface ForwardOptions {
-  /** Renames the output. A pattern is filled in from the route's captures, as in `"orders.{region}.priced"`. */
-  topic?: string | FromOutput<string>;
+/** Options that every forwarder takes. `Contract` is the type of `topic`, where that is a `defineEvent`. */
+export interface ForwardOptions<Contract extends EventDefinition = never> {
+  /**
+   * Renames the output. A pattern is filled in from the route's captures, as in `"orders.{region}.priced"`. With a
+   * `defineEvent`, the result must also fit its schema.
+   */
+  topic?: string | FromOutput<string> | Contract;
   /** Attributes to send over those of the source event. */
   attributes?: Attributes | FromOutput<Attributes>;
   /** The FIFO group or ordering key, in place of the source's. */
@@ -34,7 +38,10 @@ export interface ForwardOptions {
 }
 
 export const FORWARD_RULES: Record<keyof ForwardOptions, Rule> = {
-  topic: /* @__PURE__ */ either(aString, aFunction),
+  topic: [
+    "a pattern, a function or a defineEvent",
+    (value) => aString[1](value) || aFunction[1](value) || isDefinition(value),
+  ],
   attributes: /* @__PURE__ */ either(anObject, aFunction),
   group: /* @__PURE__ */ either(aString, aFunction),
   source: aString,
@@ -43,6 +50,8 @@ export const FORWARD_RULES: Record<keyof ForwardOptions, Rule> = {
   timeout: aDuration,
 };
 
+const SHAPING = ["topic", "attributes", "group", "source"] as const;
+
 /** Names this function, so that two which handle one event do not take each other's work for a duplicate. */
 export function defaultSource(): string {
   const functionName = process.env.AWS_LAMBDA_FUNCTION_NAME ?? process.env.K_SERVICE;
@@ -50,12 +59,14 @@ export function defaultSource(): string {
 }
 
 /** Makes a forwarder of a destination. The caller has checked the options, and `remake` is the caller itself. */
-export function defineForwarder<Wire, Options extends ForwardOptions>(
+export function defineForwarder<Wire, Options extends ForwardOptions<EventDefinition>, Data>(
   destination: Destination<Wire>,
   options: Options,
   remake?: (options: Options) => Forwarder,
-): Forwarder {
-  const renamed = typeof options.topic === "string" ? Topic.parse(options.topic) : undefined;
+): Forwarder<Data> {
+  const definition = isDefinition(options.topic) ? options.topic : undefined;
+  const topic = definition?.topic ?? (options.topic as ForwardOptions["topic"]);
+  const renamed = typeof topic === "string" ? Topic.parse(topic) : undefined;
   if (renamed?.parts.some((part) => part.kind !== "literal" && !("name" in part))) {
     throw invalidOption(`${destination.name}: "topic" may have captures such as {region}, but no wildcards.`);
   }
@@ -74,7 +85,7 @@ export function defineForwarder<Wire, Options extends ForwardOptions>(
     const group = ownGroup ?? init.group;
     return {
       id: hash(JSON.stringify([source, ...identityOf(event), event.topic, init.route, init.position])),
-      topic: String(renamed?.format(event.params) ?? settingFor(options.topic, init) ?? init.topic),
+      topic: String(renamed?.format(event.params) ?? settingFor(topic, init) ?? init.topic),
       data,
       attributes: { ...init.attributes, ...requested },
       group: group === undefined || group === "" ? undefined : String(group),
@@ -96,6 +107,9 @@ export function defineForwarder<Wire, Options extends ForwardOptions>(
 
   return {
     name: destination.name,
+    contract: definition?.schema,
+    shaping: Object.fromEntries(SHAPING.flatMap((name) => (options[name] ? [[name, options[name]]] : []))),
+    inPlaceOf: ({ shaping }) => defineForwarder(destination, { ...options, ...shaping }),
     captures: renamed ? captureNames(renamed) : [],
     resources: destination.resources ?? [],
     with: remake && ((changes) => remake({ ...options, ...changes })),

@@ -9,7 +9,9 @@ import { LocalMessage } from "../event/local-message.js";
 import { immediately } from "../filter/filter.js";
 import type { FilterLike, FilterObject } from "../filter/logic.js";
 import { type Dependencies, type Dependency, isDependency, type None } from "../inject/dependency.js";
+import { aForwarder, type Forwarder } from "../outbox/contract.js";
 import type { Explanation } from "../routing/explain.js";
+import type { All, Returned, Unless } from "../routing/result.js";
 import type {
   DataOf,
   DepsOf,
@@ -99,18 +101,30 @@ export class Router {
     F extends FilterLike = FilterObject,
     A extends FilterLike = FilterObject,
     P = never,
+    Taken = unknown,
+    Each extends readonly unknown[] | [] = readonly unknown[],
+    Result = unknown,
   >(
-    route: RouteOptions<T, S, D, F, A, P> | T,
-    handler?: Handler<Prepared<P, DataOf<T, S>>, ParamsOf<T>, DepsOf<D, F, A>>,
+    route: RouteOptions<T, S, D, F, A, P, Taken, Each> | T,
+    handler?: Unless<
+      Result,
+      NoInfer<Taken & All<Each>>,
+      Handler<Prepared<P, DataOf<T, S>>, ParamsOf<T>, DepsOf<D, F, A>, Result & Returned<NoInfer<Taken & All<Each>>>>
+    >,
   ): Route;
   on(first: unknown, handler?: unknown): Route {
     return this.#core.routes.register(new RouteSpec(first, handler), false);
   }
 
   /** Takes the events that no route matches. It replaces this router's earlier fallback. */
-  fallback<D extends Dependencies = None>(
-    optionsOrHandler: Pick<RouteOptions<"**", undefined, D>, "deps" | "forward" | "name"> | Handler,
-    handler?: Handler<unknown, None, DepsOf<D, None, None>>,
+  fallback<D extends Dependencies = None, Taken = unknown, Each extends readonly unknown[] | [] = readonly unknown[]>(
+    optionsOrHandler:
+      | Pick<
+          RouteOptions<"**", undefined, D, FilterLike, FilterLike, unknown, Taken, Each>,
+          "deps" | "forward" | "name"
+        >
+      | Handler,
+    handler?: Handler<unknown, None, DepsOf<D, None, None>, Returned<NoInfer<Taken & All<Each>>>>,
   ): Route;
   fallback(first: unknown, second?: unknown): Route {
     const [options, handler] = typeof first === "function" ? [{}, first] : [first, second];
@@ -144,10 +158,20 @@ export class Router {
     return this;
   }
 
+  /**
+   * For tests: what this router would send to a forwarder goes to `standIn`, such as a `recorder()`. The forwarder's
+   * `topic`, `attributes`, `group` and contract still apply. Returns a function that undoes it.
+   */
+  override(forwarder: Forwarder, standIn: Forwarder): () => void;
   /** For tests: events given to this router get `value` for the dependency. Returns a function that undoes it. */
-  override<T>(dependency: Dependency<T>, value: NoInfer<T>): () => void {
-    check("override: the first argument", dependency, ["a dependency", isDependency]);
-    return this.#core.injector.override(dependency, value);
+  override<T>(dependency: Dependency<T>, value: NoInfer<T>): () => void;
+  override(original: unknown, replacement: unknown): () => void {
+    if (isDependency(original)) return this.#core.injector.override(original, replacement);
+    check("override: the first argument", original, ["a dependency or a forwarder", aForwarder[1]]);
+    check("override: a forwarder's stand-in", replacement, ["a forwarder, such as recorder()", aForwarder[1]]);
+    const { standIns } = this.#core;
+    standIns.set(original as Forwarder, (replacement as Forwarder).inPlaceOf(original as Forwarder));
+    return () => void standIns.delete(original as Forwarder);
   }
 
   /** Releases the singletons that this router has used, the latest first. They are made anew if needed again. */

@@ -7,10 +7,10 @@ import type { Params } from "../topic/params.js";
 import type { Topic } from "../topic/topic.js";
 
 /** A plain function of an event and its dependencies, sync or async. What it returns is the route's result. */
-export type Handler<Data = unknown, Captures = Record<string, string>, Deps = None> = (
+export type Handler<Data = unknown, Captures = Record<string, string>, Deps = None, Result = unknown> = (
   event: Event<Data, Captures>,
   deps: Deps,
-) => unknown;
+) => Result;
 
 /**
  * Wraps each route's call. `next` runs the rest and resolves to the route's result. Return a value to replace
@@ -60,6 +60,8 @@ export interface RouteOptions<
   F extends FilterLike = FilterLike,
   A extends FilterLike = FilterLike,
   Prepared = unknown,
+  Taken = unknown,
+  TakenByEach extends readonly unknown[] = readonly unknown[],
 > {
   /** A pattern, or a `defineEvent(topic, schema)`. Default `**`. */
   topic?: T;
@@ -82,5 +84,5 @@ export interface RouteOptions<
   /** If the router has this handler on this pattern already, returns that route and adds none. */
   dedupe?: boolean;
   /** Where results other than `undefined` go; with no handler, the event itself. */
-  forward?: Forwarder | readonly Forwarder[];
+  forward?: Forwarder<Taken> | { readonly [At in keyof TakenByEach]: Forwarder<TakenByEach[At]> };
 }

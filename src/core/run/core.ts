@@ -4,6 +4,7 @@ import { aLogger, type Logger } from "../base/log.js";
 import { aBoolean, aFunction, anObject, checkOptions, either, oneOf } from "../base/options.js";
 import { fieldsOf } from "../base/values.js";
 import { Injector } from "../inject/injector.js";
+import type { Forwarder } from "../outbox/contract.js";
 import type { Strategy } from "../routing/select.js";
 import { RouteTree } from "../routing/tree.js";
 import type { Observer } from "./observer.js";
@@ -37,6 +38,8 @@ export class Core {
   readonly limits: Limits;
   readonly routes: RouteTree;
   readonly injector = new Injector();
+  /** What a test has put in the place of some forwarders. */
+  readonly standIns = new Map<Forwarder, Forwarder>();
   readonly observers: Observer[] = [];
   /** The entrypoint that was last made for this router, so that tools can apply its options too. */
   entrypoint: object | undefined;

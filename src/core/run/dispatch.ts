@@ -13,7 +13,7 @@ import { Call } from "./call.js";
 import type { Core } from "./core.js";
 import type { Job } from "./job.js";
 import type { EventStep, RouteResult } from "./observer.js";
-import { send } from "./send.js";
+import { checkContracts, send } from "./send.js";
 import { type Failure, type Hook, type Place, Tally } from "./tally.js";
 
 /** One event's way through its routes. */
@@ -249,12 +249,14 @@ export class Dispatch implements EventStep, Chooser<Call> {
     if (forwarders.length + emitted.length === 0) return;
     const hops = message.hops + 1;
     if (hops > core.limits.hops) throw pastLimit(core.limits, "hops", "Emits or forwards seem to run in a loop");
-    job.checkTime();
 
     const { topic, attributes, group } = message;
-    const queueing = firstAnswer(forwarders, (forwarder, position) => {
-      const output = { event, topic, data, attributes, group, hops, route: row.key, position };
-      return send(core, { job, call, forwarder, output }, job, call.tally);
+    const queueing = after(checkContracts(core, forwarders, data), () => {
+      job.checkTime();
+      return firstAnswer(forwarders, (forwarder, position) => {
+        const output = { event, topic, data, attributes, group, hops, route: row.key, position };
+        return send(core, { job, call, forwarder, output }, job, call.tally);
+      });
     });
     return emitted.length > 0 ? after(queueing, () => this.#routeEmitted(call)) : queueing;
   }

@@ -1,5 +1,6 @@
-import { after, type Maybe } from "../base/maybe.js";
-import type { OutputInit } from "../outbox/contract.js";
+import { after, firstAnswer, type Maybe } from "../base/maybe.js";
+import { validate } from "../base/schema.js";
+import type { Forwarder, OutputInit } from "../outbox/contract.js";
 import type { Core } from "./core.js";
 import type { Job } from "./job.js";
 import type { OutputStep } from "./observer.js";
@@ -9,7 +10,9 @@ import type { Place, Tally } from "./tally.js";
  * Queues an output in the outbox of `job`. Its `tally` cannot finish until the output has been sent, and fails if it
  * is not. Gives a promise only while the forwarder is loading, and has encoded the output when that resolves.
  */
-export function send({ observers }: Core, step: OutputStep, job: Job, tally: Tally = job): Maybe<void> {
+export function send({ observers, standIns }: Core, given: OutputStep, job: Job, tally: Tally = job): Maybe<void> {
+  const standIn = standIns.get(given.forwarder);
+  const step = standIn ? { ...given, forwarder: standIn } : given;
   const { forwarder, output, call } = step;
   // Not the event itself, which would keep its whole record in memory.
   const place = { event: { topic: output.event.topic, id: output.event.id }, route: call?.row.route.name };
@@ -33,6 +36,14 @@ export function send({ observers }: Core, step: OutputStep, job: Job, tally: Tal
       );
     };
     from(0, step).then(() => done(), done);
+  });
+}
+
+/** Throws unless a result fits the contracts of all its forwarders, so that none gets what another refuses. */
+export function checkContracts({ standIns }: Core, forwarders: readonly Forwarder[], data: unknown): Maybe<undefined> {
+  return firstAnswer(forwarders, (forwarder) => {
+    const { contract } = standIns.get(forwarder) ?? forwarder;
+    return contract && after(validate(contract, data, `The result for ${forwarder.name}`), () => undefined);
   });
 }
 

@@ -1,6 +1,7 @@
 import { toError } from "../../core/base/errors.js";
 import { anObject, type Rule, wholeNumber } from "../../core/base/options.js";
 import { type Fields, fieldsOf, listOf, textOf } from "../../core/base/values.js";
+import type { EventDefinition } from "../../core/event/event.js";
 import { Refusal, unsendable } from "../../core/outbox/destination.js";
 import { regionOf } from "./aws-region.js";
 import { waitAskedFor } from "./retry-after.js";
@@ -13,7 +14,7 @@ export interface AwsClient {
 }
 
 /** Options that every AWS forwarder takes. */
-export interface AwsOptions extends QueueOptions {
+export interface AwsOptions<Contract extends EventDefinition = never> extends QueueOptions<Contract> {
   /** Your own client, say with other credentials. By default one is made at first use. */
   client?: AwsClient;
 }

@@ -3,13 +3,15 @@ import { jsonLine } from "../../core/base/log.js";
 import { awaited } from "../../core/base/maybe.js";
 import { aCount, aFunction, aString, checkOptions } from "../../core/base/options.js";
 import { fieldsOf, listOf, textOf } from "../../core/base/values.js";
-import type { Forwarder, Output } from "../../core/outbox/contract.js";
+import type { EventDefinition } from "../../core/event/event.js";
+import type { Forwarder, Output, TakenBy } from "../../core/outbox/contract.js";
 import { defineForwarder, FORWARD_RULES, type ForwardOptions } from "../../core/outbox/define.js";
 import { Refusal } from "../../core/outbox/destination.js";
 import { throughJson } from "../../core/outbox/json.js";
 
 /** Options of {@link forwarder}. Give `handle`, or `handleMany`, which is used if both are there. */
-export interface CustomOptions<Data = unknown> extends ForwardOptions {
+export interface CustomOptions<Data = unknown, Contract extends EventDefinition = never>
+  extends ForwardOptions<Contract> {
   /** Names the destination in logs and listings. */
   name?: string;
   /** Sends one output. If it throws anything but a `PermanentError`, it is tried again. An error
@@ -31,7 +33,9 @@ export interface CustomOptions<Data = unknown> extends ForwardOptions {
  * @example
  * const audit = forwarder({ handleMany: (outputs) => table.insert(outputs.map(({ id, data }) => ({ id, data }))) });
  */
-export function forwarder<Data = unknown>(options: CustomOptions<Data>): Forwarder {
+export function forwarder<Data = unknown, Contract extends EventDefinition = never>(
+  options: CustomOptions<Data, Contract | EventDefinition<string, Data>>,
+): Forwarder<TakenBy<Contract>> {
   checkOptions("forwarder", options, {
     handle: aFunction,
     handleMany: aFunction,
@@ -42,7 +46,7 @@ export function forwarder<Data = unknown>(options: CustomOptions<Data>): Forward
   const { handle, handleMany } = options;
   if (!handle && !handleMany) throw invalidOption('forwarder needs a "handle" or a "handleMany" function.');
 
-  return defineForwarder<Output<Data>, ForwardOptions>(
+  return defineForwarder<Output<Data>, ForwardOptions<EventDefinition>, TakenBy<Contract>>(
     {
       name: options.name ?? "custom",
       maxCount: handleMany ? (options.batchSize ?? 1000) : 1,
@@ -101,9 +105,11 @@ function refusalFor(thrown: unknown): Error {
 }
 
 /** A forwarder that prints each output as one line of JSON. It prints payloads, so it is for development. */
-export function echo(options: ForwardOptions = {}): Forwarder {
+export function echo<Contract extends EventDefinition = never>(
+  options: ForwardOptions<Contract> = {},
+): Forwarder<TakenBy<Contract>> {
   checkOptions("echo", options, FORWARD_RULES);
-  return forwarder({
+  return forwarder<unknown, Contract>({
     ...options,
     name: "echo",
     handle: ({ topic, id, data }) => console.log(jsonLine(throughJson({ topic, id, data }))),

@@ -4,7 +4,8 @@ import { aString, checkOptions, matching, required } from "../../core/base/optio
 import { missingPeer, namedExports } from "../../core/base/peer.js";
 import { isObject } from "../../core/base/values.js";
 import { parseText } from "../../core/envelope/decode.js";
-import type { Forwarder } from "../../core/outbox/contract.js";
+import type { EventDefinition } from "../../core/event/event.js";
+import type { Forwarder, TakenBy } from "../../core/outbox/contract.js";
 import { defineForwarder } from "../../core/outbox/define.js";
 import { Refusal, unsendable } from "../../core/outbox/destination.js";
 import { AWS_DEFAULTS, AWS_RULES, type AwsOptions, clientConfig, isPassing, refusedBy } from "./aws.js";
@@ -12,7 +13,7 @@ import { xrayHeader } from "./aws-trace.js";
 import { toMessage } from "./wire.js";
 
 /** Options of {@link eventBridge}. */
-export interface EventBridgeOptions extends AwsOptions {
+export interface EventBridgeOptions<Contract extends EventDefinition = never> extends AwsOptions<Contract> {
   /** The bus's name or ARN. Default `"default"`. EventBridge reports success for a bus that does not exist. */
   bus?: string;
   /** The events' `source`. Their `detail-type` is the topic. */
@@ -29,7 +30,9 @@ const TIME_BYTES = 14;
  * @example
  * router.on({ topic: "orders.*.paid", forward: eventBridge({ bus: "shop", source: "shop.orders" }) });
  */
-export function eventBridge(options: EventBridgeOptions): Forwarder {
+export function eventBridge<Contract extends EventDefinition = never>(
+  options: EventBridgeOptions<Contract>,
+): Forwarder<TakenBy<Contract>> {
   checkOptions("eventBridge", options, {
     bus: aString,
     ...AWS_RULES,

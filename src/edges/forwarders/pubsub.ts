@@ -2,7 +2,8 @@ import { toError } from "../../core/base/errors.js";
 import { lazy } from "../../core/base/maybe.js";
 import { anObject, aString, checkOptions, required } from "../../core/base/options.js";
 import { fieldsOf } from "../../core/base/values.js";
-import type { Forwarder } from "../../core/outbox/contract.js";
+import type { EventDefinition } from "../../core/event/event.js";
+import type { Forwarder, TakenBy } from "../../core/outbox/contract.js";
 import { defineForwarder } from "../../core/outbox/define.js";
 import { Refusal, unsendable } from "../../core/outbox/destination.js";
 import { keyWithin } from "../../core/outbox/hash.js";
@@ -10,7 +11,7 @@ import { connectPubsub, type PubsubClient } from "./pubsub-client.js";
 import { type AttributeRules, QUEUE_RULES, type QueueOptions, toMessage } from "./wire.js";
 
 /** Options of {@link pubsub}. */
-export interface PubsubOptions extends QueueOptions {
+export interface PubsubOptions<Contract extends EventDefinition = never> extends QueueOptions<Contract> {
   /** The Pub/Sub topic: its name, or `projects/<project>/topics/<name>`. */
   topicName: string;
   /** Your own `PubSub` client. By default one is made at first use. */
@@ -42,7 +43,9 @@ const ATTRIBUTES: AttributeRules = {
  * @example
  * router.on({ topic: "orders.**", forward: pubsub({ topicName: "orders" }) });
  */
-export function pubsub(options: PubsubOptions): Forwarder {
+export function pubsub<Contract extends EventDefinition = never>(
+  options: PubsubOptions<Contract>,
+): Forwarder<TakenBy<Contract>> {
   checkOptions("pubsub", options, { topicName: required(aString), client: anObject, ...QUEUE_RULES });
   const { format = "cloudevent" } = options;
   const name = `pubsub:${options.topicName.split("/").at(-1)}`;

@@ -1,6 +1,7 @@
 import { lazy } from "../../core/base/maybe.js";
 import { aFunction, anObject, aString, checkOptions, either } from "../../core/base/options.js";
-import type { Forwarder } from "../../core/outbox/contract.js";
+import type { EventDefinition } from "../../core/event/event.js";
+import type { Forwarder, TakenBy } from "../../core/outbox/contract.js";
 import { defineForwarder, type FromOutput, settingFor } from "../../core/outbox/define.js";
 import type { Destination } from "../../core/outbox/destination.js";
 import { AWS_DEFAULTS, AWS_RULES, type AwsOptions, aMessageSize, sendBatch } from "./aws.js";
@@ -9,7 +10,7 @@ import { type OffloadOptions, withOffload } from "./offload.js";
 import { aTopicArn, connectSns } from "./sns-client.js";
 
 /** Options of {@link sns}. */
-export interface SnsOptions extends AwsOptions {
+export interface SnsOptions<Contract extends EventDefinition = never> extends AwsOptions<Contract> {
   /** The topic. One whose name ends in `.fifo` gets group and deduplication ids. */
   topicArn: string;
   /** The subject line for email subscribers. It is put on one line and cut to SNS's 99 characters. */
@@ -28,7 +29,9 @@ type SnsEntry = MessageFields & { Message: string; Subject: string | undefined }
  * @example
  * router.on({ topic: "orders.*.paid", forward: sns({ topicArn }) });
  */
-export function sns(options: SnsOptions): Forwarder {
+export function sns<Contract extends EventDefinition = never>(
+  options: SnsOptions<Contract>,
+): Forwarder<TakenBy<Contract>> {
   checkOptions("sns", options, {
     topicArn: aTopicArn,
     subject: either(aString, aFunction),

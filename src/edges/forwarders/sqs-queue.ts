@@ -1,6 +1,8 @@
 // An SQS queue as a destination, whoever makes the request: the SDK, or the lean sender.
+
 import { invalidOption } from "../../core/base/errors.js";
 import { matching, type Rule, required, wholeNumber } from "../../core/base/options.js";
+import type { EventDefinition } from "../../core/event/event.js";
 import type { Destination } from "../../core/outbox/destination.js";
 import { AWS_DEFAULTS, aMessageSize } from "./aws.js";
 import { batchEntry, type MessageFields } from "./aws-entry.js";
@@ -8,7 +10,7 @@ import { xrayHeader } from "./aws-trace.js";
 import { QUEUE_RULES, type QueueOptions } from "./wire.js";
 
 /** Options that both SQS forwarders take. */
-export interface SqsQueueOptions extends QueueOptions {
+export interface SqsQueueOptions<Contract extends EventDefinition = never> extends QueueOptions<Contract> {
   /** The queue. One whose name ends in `.fifo` gets group and deduplication ids. */
   queueUrl: string;
   /** Hides each message for 0 to 900 seconds. Not for FIFO queues. */
@@ -36,7 +38,7 @@ export interface SqsEntry extends MessageFields {
 }
 
 /** All of the destination but its request. */
-export function sqsQueue(options: SqsQueueOptions): Omit<Destination<SqsEntry>, "send"> {
+export function sqsQueue(options: SqsQueueOptions<EventDefinition>): Omit<Destination<SqsEntry>, "send"> {
   const { queueUrl, delaySeconds, format, maxBytes = 1_048_576 } = options;
   const isFifo = queueUrl.endsWith(".fifo");
   if (isFifo && delaySeconds !== undefined)

@@ -1,6 +1,7 @@
 import { lazy } from "../../core/base/maybe.js";
 import { anObject, checkOptions } from "../../core/base/options.js";
-import type { Forwarder } from "../../core/outbox/contract.js";
+import type { EventDefinition } from "../../core/event/event.js";
+import type { Forwarder, TakenBy } from "../../core/outbox/contract.js";
 import { defineForwarder } from "../../core/outbox/define.js";
 import { type AwsOptions, sendBatch } from "./aws.js";
 import { type OffloadOptions, withOffload } from "./offload.js";
@@ -8,7 +9,9 @@ import { connectSqs } from "./sqs-client.js";
 import { SQS_RULES, type SqsEntry, type SqsQueueOptions, sqsQueue } from "./sqs-queue.js";
 
 /** Options of {@link sqs}. */
-export interface SqsOptions extends SqsQueueOptions, AwsOptions {
+export interface SqsOptions<Contract extends EventDefinition = never>
+  extends SqsQueueOptions<Contract>,
+    AwsOptions<Contract> {
   /** Stores a message that is too large in S3, and sends a pointer to it. Needs `@aws-sdk/client-s3`. */
   offload?: OffloadOptions;
 }
@@ -19,7 +22,9 @@ export interface SqsOptions extends SqsQueueOptions, AwsOptions {
  * @example
  * router.on({ topic: "orders.*.created", forward: sqs({ queueUrl }) }, price);
  */
-export function sqs(options: SqsOptions): Forwarder {
+export function sqs<Contract extends EventDefinition = never>(
+  options: SqsOptions<Contract>,
+): Forwarder<TakenBy<Contract>> {
   checkOptions("sqs", options, { ...SQS_RULES, client: anObject, offload: anObject });
   const { queueUrl } = options;
   const queue = sqsQueue(options);

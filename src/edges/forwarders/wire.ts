@@ -1,7 +1,7 @@
 import { escapeUnits } from "../../core/base/log.js";
 import { aFunction, either, oneOf, type Rule } from "../../core/base/options.js";
 import { quote, toBase64 } from "../../core/base/values.js";
-import { type Attributes, HOPS, OVERFLOW } from "../../core/event/event.js";
+import { type Attributes, type EventDefinition, HOPS, OVERFLOW } from "../../core/event/event.js";
 import type { Output } from "../../core/outbox/contract.js";
 import { FORWARD_RULES, type ForwardOptions } from "../../core/outbox/define.js";
 import { type FullOutput, unsendable } from "../../core/outbox/destination.js";
@@ -9,7 +9,7 @@ import { dataJson, toJson } from "../../core/outbox/json.js";
 import { isLabel, labelsOfBody, labelsOfData, type Pair } from "./labels.js";
 
 /** Options that every queue forwarder takes. */
-export interface QueueOptions extends ForwardOptions {
+export interface QueueOptions<Contract extends EventDefinition = never> extends ForwardOptions<Contract> {
   /**
    * What the message's body is: a structured CloudEvent (the default), the data alone, fastapi-events'
    * `[topic, data]`, or what your function gives: text, bytes, or a value to write as JSON.

@@ -1,11 +1,12 @@
 import { checkOptions } from "../../../core/base/options.js";
-import type { Forwarder } from "../../../core/outbox/contract.js";
+import type { EventDefinition } from "../../../core/event/event.js";
+import type { Forwarder, TakenBy } from "../../../core/outbox/contract.js";
 import { defineForwarder } from "../../../core/outbox/define.js";
 import { SQS_RULES, type SqsQueueOptions, sqsQueue } from "../sqs-queue.js";
 import { signedSender } from "./request.js";
 
 /** Options of {@link sqs}: those of `eventyard/sqs`, apart from `client` and `offload`. */
-export interface SqsOptions extends SqsQueueOptions {}
+export interface SqsOptions<Contract extends EventDefinition = never> extends SqsQueueOptions<Contract> {}
 
 /**
  * Forwards to an SQS queue without the AWS SDK, and so starts sooner. It takes its credentials from the environment,
@@ -14,7 +15,9 @@ export interface SqsOptions extends SqsQueueOptions {}
  * @example
  * router.on({ topic: "orders.*.created", forward: sqs({ queueUrl }) }, price);
  */
-export function sqs(options: SqsOptions): Forwarder {
+export function sqs<Contract extends EventDefinition = never>(
+  options: SqsOptions<Contract>,
+): Forwarder<TakenBy<Contract>> {
   checkOptions("sqs from eventyard/lean", options, SQS_RULES);
   const queue = sqsQueue(options);
   return defineForwarder({ ...queue, send: signedSender(queue.name, options.queueUrl) }, options, sqs);

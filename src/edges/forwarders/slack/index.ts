@@ -1,5 +1,6 @@
 import { aBoolean, aFunction, aString, checkOptions, either, required } from "../../../core/base/options.js";
-import type { Forwarder, Output } from "../../../core/outbox/contract.js";
+import type { EventDefinition } from "../../../core/event/event.js";
+import type { Forwarder, Output, TakenBy } from "../../../core/outbox/contract.js";
 import {
   defineForwarder,
   FORWARD_RULES,
@@ -18,7 +19,7 @@ import { aWebhook, webhook } from "./webhook.js";
 export { escapeSlack, type SlackMessage } from "./blocks.js";
 
 /** Options of {@link slack}. */
-export interface SlackOptions extends ForwardOptions {
+export interface SlackOptions<Contract extends EventDefinition = never> extends ForwardOptions<Contract> {
   /** The incoming webhook, or a function that reads it from a secret store: once, and again if Slack refuses it. */
   webhookUrl: string | (() => string | Promise<string>);
   /** Whom to notify, in Slack's syntax, such as `<!here>` or `<@U012AB3CD>`. An event's own text never mentions anyone. */
@@ -38,7 +39,9 @@ const SLACK = { name: "slack", maxBytes: Number.POSITIVE_INFINITY, concurrency: 
  * @example
  * router.on({ topic: "aws.cloudwatch.alarm.**", forward: slack({ webhookUrl, digest: true }) });
  */
-export function slack(options: SlackOptions): Forwarder {
+export function slack<Contract extends EventDefinition = never>(
+  options: SlackOptions<Contract>,
+): Forwarder<TakenBy<Contract>> {
   checkOptions("slack", options, {
     webhookUrl: required(either(aWebhook, aFunction)),
     mention: either(aString, aFunction),
@@ -51,7 +54,7 @@ export function slack(options: SlackOptions): Forwarder {
     : defineForwarder(oneByOne(options), options, slack);
 }
 
-function oneByOne({ webhookUrl, message, mention }: SlackOptions): Destination<string> {
+function oneByOne({ webhookUrl, message, mention }: SlackOptions<EventDefinition>): Destination<string> {
   const send = webhook(webhookUrl);
   return {
     ...SLACK,
@@ -65,7 +68,7 @@ function oneByOne({ webhookUrl, message, mention }: SlackOptions): Destination<s
 }
 
 /** Its entries have no group, because a group's entries would go one at a time. */
-function inDigests({ webhookUrl, message, mention }: SlackOptions): Destination<Item> {
+function inDigests({ webhookUrl, message, mention }: SlackOptions<EventDefinition>): Destination<Item> {
   const send = webhook(webhookUrl);
   return {
     ...SLACK,
