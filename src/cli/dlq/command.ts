@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { complain } from "../terminal.js";
+import { anAddress, openAddress } from "./address.js";
 import { openDestination } from "./destination.js";
 import { list } from "./ls.js";
 import { openPubsub } from "./pubsub.js";
@@ -18,7 +19,7 @@ export function addDlqCommand(program: Command): void {
     dlq
       .command(name)
       .description(`${description}. Reading raises receive counts.`)
-      .argument("<queue>", "an SQS queue's URL, or a Pub/Sub subscription", place("subscriptions"))
+      .argument("<queue>", "an SQS queue's URL, or a Pub/Sub subscription", anAddress("subscription"))
       .option("--topic <pattern>", 'only events whose topic matches, as in "orders.**"')
       .option("--cause <code>", "only those with this cause, as ls shows it")
       .option("--app <app>", `${app}; no handler runs`)
@@ -40,36 +41,27 @@ export function addDlqCommand(program: Command): void {
     "send the messages on, and delete each once it has been accepted",
     "only those that would now match a route and pass its schema",
   )
-    .requiredOption("--to <queue>", "an SQS queue's URL, or a Pub/Sub topic", place("topics"))
+    .requiredOption("--to <queue>", "an SQS queue's URL, or a Pub/Sub topic", anAddress("topic"))
     .option("--rate <count>", "send at most this many a second", aRate)
     .option("--bare", "send the originals and never a letter, for a receiver that is not eventyard")
     .option("--dry-run", "count what would be moved, and send and delete nothing")
     .action(async (name: string, options: RedriveOptions) => {
       if (isQueueUrl(name) && name === options.to) throw new Error("--to must not be the queue that is being read.");
       const selection = await selectionOf(options);
-      conclude(await redrive(await open(name), await openDestination(options.to), selection, options));
+      const queue = await open(name);
+      const destination = await openAddress(options.to, "topic", openDestination);
+      conclude(await redrive(queue, destination, selection, options));
     });
 }
 
 function open(name: string): Promise<Queue> {
-  return isQueueUrl(name) ? openSqs(name) : openPubsub(name);
+  return openAddress(name, "subscription", isQueueUrl(name) ? openSqs : openPubsub);
 }
 
 function conclude({ gap, error, wasInterrupted }: Swept): void {
   if (gap) complain(gap);
   if (error) throw error;
   if (wasInterrupted) process.exitCode = INTERRUPTED;
-}
-
-/** Reads a queue's URL, or the name of one of Pub/Sub's `subscriptions` or `topics`. */
-function place(collection: string): (text: string) => string {
-  const name = new RegExp(`^(projects/[^/]+/${collection}/)?[a-z][\\w.~+%-]*$`, "i");
-  return (text) => {
-    if (isQueueUrl(text) ? URL.canParse(text) : name.test(text)) return text.replace(/\/$/, "");
-    throw new InvalidArgumentError(
-      `Give a URL such as https://sqs.eu-west-1.amazonaws.com/123456789012/orders, or projects/<project>/${collection}/<name>.`,
-    );
-  };
 }
 
 function aLimit(text: string): number {

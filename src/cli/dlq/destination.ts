@@ -5,6 +5,7 @@ import type { Forwarder, Output, OutputInit } from "../../core/outbox/contract.j
 import { Invocation } from "../../core/run/invocation.js";
 import { Job } from "../../core/run/job.js";
 import { pubsub } from "../../edges/forwarders/pubsub.js";
+import { connectPubsub } from "../../edges/forwarders/pubsub-client.js";
 import { sqs } from "../../edges/forwarders/sqs.js";
 import type { Dead } from "./dead.js";
 import { plainly, troubleOf } from "./queue.js";
@@ -28,7 +29,11 @@ const attributes = (event: EventFacts) => replayOf(event).attributes;
 
 /** Neither forwarder adds an envelope: a replay's body is the message's. */
 async function forwarderTo(to: string): Promise<Forwarder> {
-  if (!isQueueUrl(to)) return pubsub({ topicName: to, attributes, format: (output) => replayOf(output).body });
+  if (!isQueueUrl(to)) {
+    // Made now, so that a missing SDK stops the command before any message is read.
+    const client = await connectPubsub(to, undefined);
+    return pubsub({ topicName: to, client, attributes, format: (output) => replayOf(output).body });
+  }
   const { MaximumMessageSize = 1_048_576 } = await attributesOf(to);
   const asText = ({ body }: Replay) => (typeof body === "string" ? body : textOrBytes(body));
   const format = (output: Output) => asText(replayOf(output));

@@ -74,19 +74,32 @@ export async function readStack(file: string, { endpoint, parameters = {} }: Rea
 }
 
 /**
- * The function with a logical id, which may lack the ending that Serverless or CDK gave it. Without an id, the only
- * function that could be an app.
+ * The function with a logical id, which may lack the ending that the CDK gave it, or with a name from serverless.yml.
+ * Without either, the only function that could be an app.
  */
 export function chooseFunction({ functions }: Stack, file: string, id: string | undefined): StackFunction {
   const apps = functions.filter(({ isHelper }) => !isHelper);
-  const stem = (name: string) => name.replace(/(LambdaFunction|[\dA-F]{8})$/, "").toLowerCase();
-  const exact = functions.filter((each) => each.id === id);
-  const [chosen, another] =
-    id === undefined ? apps : exact.length > 0 ? exact : apps.filter((each) => stem(each.id) === id.toLowerCase());
+  const [chosen, another] = id === undefined ? apps : functionsCalled(id, functions, apps);
   if (chosen && !another) return chosen;
   const choices = apps.map((each) => each.id).join(", ");
   if (id !== undefined) throw new Error(`${file} has no function ${id}. It has: ${choices || "none"}.`);
   throw new Error(chosen ? `${file} has several functions. Name one of: ${choices}.` : `${file} has no Node function.`);
+}
+
+/** The functions that the closest reading of a name finds. */
+function functionsCalled(name: string, all: readonly StackFunction[], apps: StackFunction[]): StackFunction[] {
+  // As Serverless makes a logical id.
+  const respelled = name
+    .replaceAll("-", "Dash")
+    .replaceAll("_", "Underscore")
+    .replace(/^./, (first) => first.toUpperCase());
+  const stem = (id: string) => id.replace(/(LambdaFunction|[\dA-F]{8})$/, "").toLowerCase();
+  const readings = [
+    all.filter(({ id }) => id === name),
+    apps.filter(({ id }) => id === `${respelled}LambdaFunction`),
+    apps.filter(({ id }) => stem(id) === respelled.toLowerCase()),
+  ];
+  return readings.find((found) => found.length > 0) ?? [];
 }
 
 /** The transforms, loops and includes that only CloudFormation can expand. */
