@@ -1,4 +1,4 @@
-import { existsSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Plugin } from "esbuild";
@@ -10,8 +10,12 @@ import { findCore } from "../core/run/core.js";
 import { bundle, isFile } from "./bundle.js";
 import { adviceOnUnset, watchForUnset } from "./environment.js";
 import { readManifest } from "./manifest.js";
+import { COMPILED_PREFIX, OwnError, originOf } from "./origin.js";
 import { findPackage, packageNameIn } from "./packages.js";
 import { EXIT, unlessStuck } from "./terminal.js";
+
+/** Enough frames to get from deep inside a package back to the app. */
+const STACK_DEPTH = 100;
 
 /**
  * Node's `import` sees only some of a CommonJS package's names, and another default export than TypeScript does.
@@ -46,19 +50,22 @@ const addonsInPlace: Plugin = {
 
 /** Runs an app's module, and gives its exports. `onSources` is told its files, before the module can fail. */
 export async function loadModule(app: string, onSources?: (files: string[]) => void): Promise<Fields> {
+  // Beside the app, so that its packages resolve as they do for the app itself. The source map's paths start from there.
+  const folder = existsSync(app) ? realpathSync(dirname(app)) : ".";
+  const compiled = resolve(folder, `${COMPILED_PREFIX}${crypto.randomUUID()}.mjs`);
   const { outputFiles, metafile } = await bundle(app, {
+    outfile: compiled,
     packages: "external",
     sourcemap: "inline",
     plugins: [requireCommonJs, addonsInPlace],
   });
   onSources?.(Object.keys(metafile.inputs).filter(isFile));
-  // Beside the app, so that its packages resolve as they do for the app itself.
-  const compiled = resolve(dirname(app), `.eventyard-${crypto.randomUUID()}.mjs`);
   const code = outputFiles[0]?.text ?? "";
   writeFileSync(compiled, code);
   const remove = () => rmSync(compiled, { force: true });
   process.once("exit", remove);
   process.setSourceMapsEnabled(true);
+  Error.stackTraceLimit = Math.max(Error.stackTraceLimit, STACK_DEPTH);
   watchForUnset(code);
   try {
     const exports: Fields = await unlessStuck(
@@ -69,8 +76,12 @@ export async function loadModule(app: string, onSources?: (files: string[]) => v
     // A CommonJS module's exports all arrive under `default`.
     return { ...fieldsOf(exports.default), ...exports };
   } catch (error) {
-    const cause = `${app} failed to load: ${toError(error).message.replaceAll(compiled, app)}`;
-    throw new Error([cause, adviceOnUnset()].filter(Boolean).join("\n"));
+    const message = toError(error).message.replaceAll(compiled, app);
+    const { at, isOurs } = originOf(error);
+    if (isOurs) throw new OwnError(`eventyard failed while it loaded ${app}: ${message}`);
+    throw new Error(
+      [`${app} failed to load: ${message}`, at && `  at ${at}`, adviceOnUnset()].filter(Boolean).join("\n"),
+    );
   } finally {
     process.off("exit", remove);
     remove();

@@ -1,5 +1,7 @@
 import { statSync } from "node:fs";
 import { type BuildFailure, type BuildOptions, build, type Plugin } from "esbuild";
+import { toError } from "../core/base/errors.js";
+import { OwnError } from "./origin.js";
 
 // CommonJS packages expect `require`, `__filename` and `__dirname`, and an ES module has none of them. The bundler
 // cannot see what a banner declares, so the banner holds only `require`, which the bundler keeps free in any case.
@@ -53,7 +55,8 @@ export async function bundle(app: string, options: BuildOptions) {
       write: false,
     });
   } catch (failure) {
-    throw (failure as BuildFailure).errors ? new BundleError(app, failure as BuildFailure) : failure;
+    if ((failure as BuildFailure).errors) throw new BundleError(app, failure as BuildFailure);
+    throw new OwnError(`eventyard's compiler, esbuild, cannot run: ${toError(failure).message}`);
   }
 }
 

@@ -3,7 +3,7 @@ import { toError } from "../core/base/errors.js";
 import type { Cause } from "../core/base/log.js";
 import { drain } from "../core/base/process.js";
 import { loadEntrypoint, withTopic } from "./app.js";
-import { describeIssues } from "./cause.js";
+import { describeDetails } from "./cause.js";
 import { adviceOnUnset } from "./environment.js";
 import { type FileOptions, readPayloads } from "./event-file.js";
 import {
@@ -98,7 +98,7 @@ function describeRecord({ place, id, status, events, error, deadLetter }: Record
   ];
   if (error) lines.push(`  ${paint("red", error.route ? `error in ${error.route}` : "error")} ${describeCause(error)}`);
   else if (events.length === 0) lines.push("  a test or control message: acknowledged, and not routed");
-  lines.push(...describeIssues(error?.issues, "    "));
+  lines.push(...describeDetails(error, "    "));
   if (deadLetter) lines.push(`  ${describeForward({ ...deadLetter, data: undefined })}`);
   return [...lines, ""];
 }
@@ -109,7 +109,7 @@ function describeEvent({ topic, envelopes, emittedBy, routes, forwards, millisec
     `  ${paint("bold", topic)} ${paint("dim", `(${origin}, ${milliseconds} ms)`)}`,
     ...routes.flatMap(({ route, value, error }) => [
       `    route ${harmless(route)} → ${error ? `captured ${describeCause(error)}` : brief(value)}`,
-      ...describeIssues(error?.issues, "      "),
+      ...describeDetails(error, "      "),
     ]),
     ...forwards.map((each) => `    ${describeForward(each)}`),
   ];

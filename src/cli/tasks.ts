@@ -6,6 +6,7 @@ import { beginInspection } from "../core/base/process.js";
 import { fieldsOf } from "../core/base/values.js";
 import { parseText } from "../core/envelope/decode.js";
 import { loadModule } from "./app.js";
+import { describeOrigin, originOf } from "./origin.js";
 import { brief, complain, EXIT, paint, type ReportOptions, report, reserveOutput, table } from "./terminal.js";
 
 export function addTaskCommands(program: Command): void {
@@ -69,8 +70,10 @@ async function exec(app: string, name: string, text: string | undefined, options
     if (run.state !== "succeeded") process.exitCode = EXIT.failed;
   } catch (error) {
     if (["UNKNOWN_TASK", "SCHEMA"].includes(String(fieldsOf(error).code))) throw error;
-    if (options.json) report(options, { name, state: "failed", error: toError(error).message }, () => []);
-    else complain(`the task "${name}" failed: ${toError(error).message}`);
+    const { message } = toError(error);
+    const origin = originOf(error);
+    if (options.json) report(options, { name, state: "failed", error: message, ...origin }, () => []);
+    else complain([`the task "${name}" failed: ${message}`, ...describeOrigin(origin)].join("\n  "));
     process.exitCode = EXIT.failed;
   } finally {
     await tasks.stop(); // it may have queued others

@@ -1,7 +1,7 @@
-import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
+import { OWN_CODE } from "../origin.js";
 
 /** The path of a file that scripts/build.js has built. */
 export function ownFile(name: string): string {
-  return join(dirname(createRequire(import.meta.url).resolve("eventyard/package.json")), "dist", "dev", name);
+  return join(OWN_CODE, "dev", name);
 }
