@@ -1,7 +1,9 @@
 import { once } from "node:events";
 import { statSync, unwatchFile, watchFile } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, InvalidArgumentError } from "commander";
 import { jsonLine } from "../../core/base/log.js";
+import { describeOrigin, OUR_FAULT } from "../origin.js";
 import { parameterOption } from "../stack/option.js";
 import { harmless, paint, print, type ReportOptions } from "../terminal.js";
 import { LocalStack, type Narrator } from "./local-stack.js";
@@ -17,6 +19,9 @@ interface DevOptions extends ReportOptions {
   retryAfter?: number;
 }
 
+/** Milliseconds for which the addresses of `--json` wait for an app that is slow to load. */
+const LOAD_PATIENCE = 10_000;
+
 const upTo = (max: number) => (text: string) => {
   if (!/^\d+$/.test(text) || Number(text) > max) throw new InvalidArgumentError(`It must be from 0 to ${max}.`);
   return Number(text);
@@ -29,7 +34,7 @@ export function addDevCommand(program: Command): void {
     .argument("<app...>", "the module that exports the handler; with several functions, <logical id>=<file> for each")
     .option(
       "--template <file>",
-      "a CloudFormation template; without one, the app gets an inbox and a dead-letter queue",
+      "a CloudFormation template; without one, the app gets an inbox, a dead-letter queue and the queues that its routes name",
     )
     .addOption(parameterOption())
     .option("--port <n>", `the page's port (default: ${DEFAULT_PORT}, or any that is free)`, upTo(65_535))
@@ -48,12 +53,16 @@ async function dev(given: string[], options: DevOptions): Promise<void> {
   const { url, close } = await serve(stack, port);
 
   const say = json ? (line: string) => void process.stderr.write(`${line}\n`) : print;
-  const queues = plan.queues.map(({ id }) => [id, services.addressOf(id)] as const);
   const stopping = Promise.race(["SIGINT", "SIGTERM", "SIGHUP"].map((signal) => once(process, signal)));
-  if (json) print(jsonLine({ url, endpoint: services.endpoint, queues: Object.fromEntries(queues) }));
   for (const line of welcome(url, plan, services)) say(line);
-  stack.start(url, narratorOf(say));
+  const loaded = stack.start(url, narratorOf(say));
   if (template) watchFile(template, () => say(paint("yellow", `${template} has changed. Start again to apply it.`)));
+  if (json) {
+    // Without a template, only the app knows all of its queues.
+    if (!template) await Promise.race([loaded, stopping, sleep(LOAD_PATIENCE, undefined, { ref: false })]);
+    const queues = Object.fromEntries(plan.queues.map(({ id }) => [id, services.addressOf(id)]));
+    print(jsonLine({ url, endpoint: services.endpoint, queues }));
+  }
 
   await stopping;
   if (template) unwatchFile(template);
@@ -104,11 +113,19 @@ function narratorOf(say: (line: string) => void): Narrator {
   const tell = (from: string, text: string) => say(`${paint("dim", `${from} |`)} ${text}`);
   return {
     output: (from, line) => tell(from, harmless(line)),
-    loaded({ spec, error, outline: { routes } }) {
+    madeQueue: (from, id, url) => tell(from, `It reads the queue ${harmless(id)}, at ${paint("dim", url)}`),
+    failed(from, fault) {
+      // The app logs each failure. This adds what its log does not say plainly.
+      const origin = describeOrigin(fault);
+      if (origin.length === 0) return;
+      tell(from, paint("red", `${fault.name}: ${fault.message}`));
+      for (const line of origin) tell(from, `  ${harmless(line)}`);
+    },
+    loaded({ spec, error, isOurs, outline: { routes } }) {
       const count = `${routes.length} ${routes.length === 1 ? "route" : "routes"}`;
       if (error === undefined) return tell(spec.id, paint("green", `${spec.file} is ready, with ${count}.`));
       for (const line of error.split("\n")) tell(spec.id, paint("red", line));
-      tell(spec.id, "Its messages wait until you have mended it.");
+      tell(spec.id, isOurs ? OUR_FAULT : "Its messages wait until you have mended it.");
     },
   };
 }

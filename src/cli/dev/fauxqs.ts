@@ -3,6 +3,7 @@ import type { buildApp } from "fauxqs";
 import { escapeUnits } from "../../core/base/log.js";
 import { type Fields, fieldsOf, listOf } from "../../core/base/values.js";
 import { parseText } from "../../core/envelope/decode.js";
+import { dynamoActionOf, storeTables } from "./dynamo.js";
 import { refusalOf } from "./guard.js";
 import { REGION } from "./plan.js";
 
@@ -35,7 +36,19 @@ export async function loadFauxqs(aliases: ReadonlyMap<unknown, unknown>): Promis
     return payload;
   });
   acceptEmoji(app);
+  answerForDynamo(app);
   return app;
+}
+
+/** Every AWS request of a function comes to this endpoint, and fauxqs would take DynamoDB's for SQS's. */
+function answerForDynamo(app: Fauxqs): void {
+  const answer = storeTables();
+  app.addHook("preHandler", async ({ headers, body }, reply) => {
+    const action = dynamoActionOf(headers["x-amz-target"]);
+    if (!action) return;
+    const [status, output] = answer(action, fieldsOf(body));
+    return reply.code(status).type("application/x-amz-json-1.0").send(JSON.stringify(output));
+  });
 }
 
 /** SQS takes characters beyond U+FFFF, and fauxqs 1 does not. In JSON they can be escaped, which changes no value. */

@@ -45,7 +45,7 @@ export class Feeder {
   readonly sandbox: Sandbox;
   readonly #services: Services;
   readonly #audience: Audience;
-  readonly #pollers: Poller[];
+  readonly #pollers: Poller[] = [];
   readonly #relays: { queue: string; topic: string }[];
   readonly #pending: Pending[] = [];
   #isStopped = false;
@@ -55,11 +55,15 @@ export class Feeder {
     this.sandbox = sandbox;
     this.#services = services;
     this.#audience = audience;
-    this.#pollers = mappings.map((mapping) => ({ mapping, gathered: [], dueAt: 0 }));
+    for (const mapping of mappings) this.addMapping(mapping);
     this.#relays = plan.subscriptions.flatMap(({ topic, target }, i) =>
       target === id ? { queue: relayOf(i), topic } : [],
     );
     void this.#run();
+  }
+
+  addMapping(mapping: LocalMapping): void {
+    this.#pollers.push({ mapping, gathered: [], dueAt: 0 });
   }
 
   /** Invokes the function asynchronously. */
@@ -77,12 +81,12 @@ export class Feeder {
   }
 
   async #run(): Promise<void> {
-    const turns = [
-      ...this.#pollers.map((poller) => () => this.#poll(poller)),
-      ...this.#relays.map((relay) => () => this.#relay(relay.queue, relay.topic)),
-      () => this.#invokeNext(),
-    ];
     while (!this.#isStopped) {
+      const turns = [
+        ...this.#pollers.map((poller) => () => this.#poll(poller)),
+        ...this.#relays.map((relay) => () => this.#relay(relay.queue, relay.topic)),
+        () => this.#invokeNext(),
+      ];
       let wasBusy = false;
       for (const turn of turns) {
         try {

@@ -1,11 +1,12 @@
+import { toError } from "../../core/base/errors.js";
 import { parseText } from "../../core/envelope/decode.js";
 import { HttpError } from "../../edges/platforms/request.js";
 import { Feeder } from "./feeder.js";
 import { Flow } from "./flow.js";
 import { History } from "./history.js";
 import { Letters } from "./letters.js";
-import type { Overview, Submission, Trip } from "./model.js";
-import type { LocalFunction, Plan } from "./plan.js";
+import type { Fault, Overview, Submission, Trip } from "./model.js";
+import { defaultMapping, type LocalFunction, type Plan } from "./plan.js";
 import { confinementTo, Sandbox } from "./sandbox.js";
 import type { Services } from "./services.js";
 
@@ -13,6 +14,8 @@ import type { Services } from "./services.js";
 export interface Narrator {
   output(from: string, line: string): void;
   loaded(sandbox: Sandbox): void;
+  madeQueue(from: string, id: string, url: string): void;
+  failed(from: string, fault: Fault): void;
 }
 
 /** A plan, running. */
@@ -31,9 +34,15 @@ export class LocalStack {
     this.letters = new Letters(plan, services, this.#feeders);
   }
 
-  /** Starts the functions. `url` is the page's, whose server also stands in for Slack. */
-  start(url: string, narrator: Narrator): void {
-    for (const spec of this.#plan.functions) this.#feeders.set(spec.id, this.#feederFor(spec, url, narrator));
+  /**
+   * Starts the functions, and resolves when each has loaded or failed to. `url` is the page's, whose server also stands
+   * in for Slack.
+   */
+  async start(url: string, narrator: Narrator): Promise<void> {
+    const loads = this.#plan.functions.map(
+      (spec) => new Promise<void>((loaded) => this.#feeders.set(spec.id, this.#feederFor(spec, url, narrator, loaded))),
+    );
+    await Promise.all(loads);
   }
 
   async stop(): Promise<void> {
@@ -62,8 +71,8 @@ export class LocalStack {
     feeder.enqueue(event);
   }
 
-  #feederFor(spec: LocalFunction, url: string, narrator: Narrator): Feeder {
-    const { id, file, handler, mappings, caughtLetters } = spec;
+  #feederFor(spec: LocalFunction, url: string, narrator: Narrator, onLoad: () => void): Feeder {
+    const { id, file, handler, mappings, caughtLetters, getsRouteQueues } = spec;
     const plan = this.#plan;
     const services = this.#services;
     const setup = {
@@ -72,6 +81,7 @@ export class LocalStack {
       partialBatch: mappings.every(({ honoursPartialReply }) => honoursPartialReply),
       confinement: confinementTo(services.endpoint),
       local: Object.fromEntries([...plan.queues, ...plan.topics].map((each) => [services.addressOf(each.id), each.id])),
+      routeQueuesAt: getsRouteQueues ? services.endpoint : undefined,
       slackUrl: `${url}/slack?function=${encodeURIComponent(id)}`,
       caughtLetters: caughtLetters && services.addressOf(caughtLetters),
     };
@@ -79,16 +89,34 @@ export class LocalStack {
     const sandbox: Sandbox = new Sandbox(spec, setup, {
       output,
       background: (traces) => feeder.tellOfOwnWork(traces),
-      loaded: () => {
+      loaded: async () => {
         this.#flow.forgetRoutesBut(sandbox);
+        await this.#addRouteQueues(feeder, narrator).catch((error) => output(toError(error).message));
         narrator.loaded(sandbox);
+        onLoad();
       },
     });
-    const feeder = new Feeder(sandbox, plan, services, { trip: (trip) => this.#note(trip), trouble: output });
+    const feeder = new Feeder(sandbox, plan, services, { trip: (trip) => this.#note(trip, narrator), trouble: output });
     return feeder;
   }
 
-  #note(trip: Trip): void {
+  /** A queue stays when its route is removed, since it may hold messages. */
+  async #addRouteQueues(feeder: Feeder, narrator: Narrator): Promise<void> {
+    const { spec, routeQueues } = feeder.sandbox;
+    const { queues } = this.#plan;
+    for (const queue of routeQueues) {
+      if (queues.some(({ id }) => id === queue.id)) continue;
+      queues.push(await this.#services.createQueue(queue));
+      const mapping = defaultMapping(queue.id);
+      spec.mappings.push(mapping);
+      feeder.addMapping(mapping);
+      narrator.madeQueue(spec.id, queue.id, this.#services.addressOf(queue.id));
+    }
+  }
+
+  #note(trip: Trip, narrator: Narrator): void {
+    const fault = trip.error ?? trip.events.flatMap(({ calls }) => calls).find(({ error }) => error)?.error;
+    if (fault) narrator.failed(trip.function, fault);
     this.history.addTrip(trip);
     this.#flow.count(trip);
     this.letters.note(trip);

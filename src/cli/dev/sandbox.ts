@@ -5,8 +5,8 @@ import { devNull } from "node:os";
 import { createInterface } from "node:readline";
 import { ownFile } from "./files.js";
 import type { Report, Request, Result, Setup } from "./function/protocol.js";
-import type { Outline, Trace } from "./model.js";
-import { type LocalFunction, REGION } from "./plan.js";
+import type { Fault, Outline, Trace } from "./model.js";
+import { type LocalFunction, type LocalQueue, REGION } from "./plan.js";
 
 /** Milliseconds that an app may take to load, and that an invocation may keep a reload waiting. */
 const LOAD_LIMIT = 60_000;
@@ -17,6 +17,9 @@ const RESTART_PAUSE = 1000;
 /** The variables by which an AWS SDK would find credentials or endpoints that are not the confinement's. */
 const OTHER_CREDENTIALS =
   /^AWS_((DEFAULT_)?PROFILE$|ROLE_|WEB_IDENTITY_|CONTAINER_|BEARER_|SECURITY_|CREDENTIAL_|USE_)/;
+
+/** The options with which a template can have Node run a file, such as a layer's, before any of eventyard's. */
+const PRELOADS = /(^|\s)(-r|--require|--import|--(experimental-)?loader)\b/;
 
 export interface Listener {
   /** Hears a line of the function's own output. */
@@ -54,12 +57,18 @@ export class Sandbox {
   /** Whether what broke it is a fault in eventyard itself, and not in the app. */
   isOurs = false;
   outline: Outline = { routes: [], deadLetter: undefined, opensLetters: true };
+  /** The queues that its routes name, if it is to get them. */
+  routeQueues: readonly LocalQueue[] = [];
   readonly #setup: Setup;
   readonly #listener: Listener;
   readonly #watched = new Set<string>();
   #child: ChildProcess | undefined;
   #startedAt = 0;
   #isStale = false;
+  /** Whether the process has reported anything. Until it has, none of the app's code has run. */
+  #hasSpoken = false;
+  /** The error that nothing caught, and that is ending the process. */
+  #crash: Fault | undefined;
   /** Ends the load or the invocation that is under way, or the pause before a restart. */
   #timer: NodeJS.Timeout | undefined;
   #reloadTimer: NodeJS.Timeout | undefined;
@@ -95,6 +104,7 @@ export class Sandbox {
     void this.#retire();
     clearTimeout(this.#reloadTimer);
     [this.state, this.#isStale, this.#startedAt] = ["loading", false, Date.now()];
+    [this.#hasSpoken, this.#crash] = [false, undefined];
     const inherited = Object.entries(process.env).filter(([name]) => !OTHER_CREDENTIALS.test(name));
     const child = fork(ownFile("function.js"), [JSON.stringify(this.#setup)], {
       env: {
@@ -106,12 +116,27 @@ export class Sandbox {
       stdio: ["ignore", "pipe", "pipe", "ipc"],
     });
     this.#child = child;
+    let complaint: string | undefined;
     for (const input of [child.stdout, child.stderr]) {
-      if (input) createInterface({ input }).on("line", (line) => this.#listener.output(line));
+      if (!input) continue;
+      createInterface({ input }).on("line", (line) => {
+        complaint ??= /^\w*Error\b.*/.exec(line)?.[0];
+        this.#listener.output(line);
+      });
     }
     child.on("message", (report: Report) => child === this.#child && this.#hear(report));
-    child.on("exit", (code, signal) => child === this.#child && this.#onExit(signal ?? `code ${code}`));
-    child.on("error", () => {}); // a message could not be sent, because the process has ended
+    const onEnd = (code: number | null, signal: string | null) => {
+      if (child !== this.#child) return;
+      this.#child = undefined;
+      const how = signal ?? `code ${code}`;
+      if (this.#hasSpoken) this.#onExit(how);
+      else this.#onFalseStart(complaint ?? `It ended with ${how}.`);
+    };
+    // Why a process did not start is known only once all of its output has been read.
+    child.on("exit", (code, signal) => this.#hasSpoken && onEnd(code, signal)).on("close", onEnd);
+    child.on("error", ({ message }) => {
+      complaint ??= message; // it could not be made, or it has ended and takes no more messages
+    });
     const limit = `${this.spec.file} has not finished loading after ${LOAD_LIMIT / 1000} s.`;
     this.#timer = setTimeout(() => void this.#retire().then(() => this.#settle(limit)), LOAD_LIMIT);
   }
@@ -129,12 +154,14 @@ export class Sandbox {
   }
 
   #hear(report: Report): void {
+    this.#hasSpoken = true;
     if (report.kind === "sources") this.#watch(report.files);
     else if (report.kind === "changed") this.#start();
-    else if (report.kind === "broken") this.#settle(report.error);
+    else if (report.kind === "broken") this.#settle(report.error, report.isOurs);
+    else if (report.kind === "crashing") this.#crash = report.error;
     else if (report.kind === "background") this.#listener.background(report.traces);
     else if (report.kind === "ready") {
-      this.outline = report.outline;
+      [this.outline, this.routeQueues] = [report.outline, report.queues];
       this.#settle(undefined);
     } else if (report.kind === "result") {
       this.#conclude(report);
@@ -142,9 +169,9 @@ export class Sandbox {
     }
   }
 
-  #settle(error: string | undefined): void {
+  #settle(error: string | undefined, isOurs = false): void {
     clearTimeout(this.#timer);
-    [this.state, this.error] = [error === undefined ? "ready" : "broken", error];
+    [this.state, this.error, this.isOurs] = [error === undefined ? "ready" : "broken", error, isOurs];
     this.#listener.loaded();
   }
 
@@ -157,14 +184,25 @@ export class Sandbox {
   #abort(name: string, message: string): void {
     this.#child?.kill("SIGKILL");
     this.#listener.output(message);
-    this.#conclude({ error: { name, message }, traces: [] });
+    this.#conclude({ error: { name, message, at: this.#crash?.at, isOurs: this.#crash?.isOurs }, traces: [] });
     this.#start();
   }
 
+  #onFalseStart(cause: string): void {
+    const { file, environment } = this.spec;
+    if (PRELOADS.test(environment.NODE_OPTIONS ?? "")) {
+      this.#settle(`The process for ${file} cannot start with the template's NODE_OPTIONS. ${cause}`);
+    } else this.#settle(`eventyard cannot start the process in which it runs ${file}. ${cause}`, true);
+  }
+
   #onExit(how: string): void {
-    if (this.#finish) this.#abort("Runtime.ExitError", `The function's process ended with ${how}.`);
-    else if (this.state === "loading") this.#settle(`${this.spec.file} ended its process with ${how} as it loaded.`);
-    else if (this.state === "ready") {
+    const crash = this.#crash;
+    const why = crash ? ` Nothing caught ${crash.name}: ${crash.message}` : "";
+    if (this.#finish) this.#abort("Runtime.ExitError", `The function's process ended with ${how}.${why}`);
+    else if (this.state === "loading") {
+      const place = crash?.at ? `\n  at ${crash.at}` : "";
+      this.#settle(`${this.spec.file} ended its process with ${how} as it loaded.${why}${place}`, crash?.isOurs);
+    } else if (this.state === "ready") {
       this.state = "loading";
       this.#timer = setTimeout(() => this.#start(), Math.max(0, this.#startedAt + RESTART_PAUSE - Date.now()));
     }

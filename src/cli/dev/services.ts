@@ -47,7 +47,7 @@ export class Services {
 
   async create({ queues, topics, subscriptions }: Plan): Promise<void> {
     for (const queue of queues) this.#queues.set(queue.id, queue);
-    for (const queue of queues) await this.#createQueue(queue);
+    for (const queue of queues) await this.createQueue(queue);
     for (const topic of topics) {
       this.#topics.set(topic.id, topic);
       const fifo = { FifoTopic: true, ContentBasedDeduplication: topic.deduplicatesByContent };
@@ -55,7 +55,7 @@ export class Services {
     }
     for (const [position, { topic, target, isRaw, filterPolicy, filterScope }] of subscriptions.entries()) {
       const relay = { id: relayOf(position), name: `eventyard-subscription-${position}`, visibility: 30 };
-      const queue = this.#queues.get(target) ?? (await this.#createQueue(relay));
+      const queue = this.#queues.get(target) ?? (await this.createQueue(relay));
       await this.#sns("Subscribe", {
         TopicArn: this.addressOf(topic),
         Protocol: "sqs",
@@ -67,6 +67,21 @@ export class Services {
         }),
       });
     }
+  }
+
+  async createQueue(queue: LocalQueue): Promise<LocalQueue> {
+    const { id, name, visibility, delay = 0, redrive, deduplicatesByContent = false } = queue;
+    const deadLetterTargetArn = redrive && arnOf("sqs", this.queue(redrive.queue).name);
+    const Attributes = {
+      VisibilityTimeout: String(visibility),
+      DelaySeconds: String(delay),
+      RedrivePolicy: redrive && JSON.stringify({ deadLetterTargetArn, maxReceiveCount: redrive.maxReceiveCount }),
+      ...(isFifo(queue) && { FifoQueue: "true", ContentBasedDeduplication: String(deduplicatesByContent) }),
+    };
+    const { QueueUrl } = await this.#sqs(id, "CreateQueue", { QueueName: name, Attributes });
+    this.#queues.set(id, queue);
+    this.#aliases.set(this.addressOf(id), QueueUrl);
+    return queue;
   }
 
   queue(id: string): LocalQueue {
@@ -153,21 +168,6 @@ export class Services {
 
   close(): Promise<void> {
     return this.#app.close();
-  }
-
-  async #createQueue(queue: LocalQueue): Promise<LocalQueue> {
-    const { id, name, visibility, delay = 0, redrive, deduplicatesByContent = false } = queue;
-    const deadLetterTargetArn = redrive && arnOf("sqs", this.queue(redrive.queue).name);
-    const Attributes = {
-      VisibilityTimeout: String(visibility),
-      DelaySeconds: String(delay),
-      RedrivePolicy: redrive && JSON.stringify({ deadLetterTargetArn, maxReceiveCount: redrive.maxReceiveCount }),
-      ...(isFifo(queue) && { FifoQueue: "true", ContentBasedDeduplication: String(deduplicatesByContent) }),
-    };
-    const { QueueUrl } = await this.#sqs(id, "CreateQueue", { QueueName: name, Attributes });
-    this.#queues.set(id, queue);
-    this.#aliases.set(this.addressOf(id), QueueUrl);
-    return queue;
   }
 
   async #onEach(id: string, action: string, messages: readonly QueueMessage[], more: Fields): Promise<void> {

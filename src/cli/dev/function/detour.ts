@@ -16,13 +16,21 @@ const WITHOUT_CLIENTS = [{ client: undefined, offload: undefined }, { client: un
 /** Decides where outputs go. An app's own forwarder never sends: only one that was remade for a stand-in does. */
 export class Detours {
   readonly #setup: Setup;
-  readonly #known = new WeakMap<Forwarder, Detour>();
+  readonly #local: Map<string, string>;
+  #known = new WeakMap<Forwarder, Detour>();
   readonly #forLetters: Detour | undefined;
 
   constructor(setup: Setup) {
     this.#setup = setup;
+    this.#local = new Map(Object.entries(setup.local));
     const { caughtLetters: queueUrl } = setup;
     this.#forLetters = queueUrl ? this.of(sqs({ queueUrl })) : undefined;
+  }
+
+  /** Counts one more queue as local. */
+  addLocal(url: string, id: string): void {
+    this.#local.set(url, id);
+    this.#known = new WeakMap();
   }
 
   of(forwarder: Forwarder, isLetter = false): Detour {
@@ -45,9 +53,9 @@ export class Detours {
 
   #find(forwarder: Forwarder): Detour {
     const { name, resources } = forwarder;
-    const { local, slackUrl } = this.#setup;
+    const { slackUrl } = this.#setup;
     const [target, another] = resources.filter(({ kind }) => kind !== "s3");
-    const id = target && !another && Object.hasOwn(local, target.id) ? local[target.id] : undefined;
+    const id = target && !another ? this.#local.get(target.id) : undefined;
     const via = remake(forwarder, id ? WITHOUT_CLIENTS : name === "slack" ? [{ webhookUrl: slackUrl }] : []);
     if (!via) return { outlet: { kind: "outside", id: name } };
     return { outlet: id ? { kind: "local", id } : { kind: "slack", id: name }, via };

@@ -3,23 +3,26 @@
 import { format } from "node:util";
 import { stop as stopBundler } from "esbuild";
 import { toError } from "../../../core/base/errors.js";
-import { causeOf } from "../../../core/base/log.js";
 import { beginInspection } from "../../../core/base/process.js";
 import { ENTRYPOINT, type Entrypoint } from "../../../core/delivery/entrypoint.js";
 import { DELIVERY_RULES } from "../../../core/delivery/options.js";
 import { loadHash } from "../../../core/outbox/hash.js";
 import type { Router } from "../../../core/router/router.js";
+import type { Row } from "../../../core/routing/table.js";
 import { type Core, findCore, WATCHER } from "../../../core/run/core.js";
 import { lambda } from "../../../edges/platforms/aws.js";
 import { loadModule } from "../../app.js";
 import { bundle } from "../../bundle.js";
+import { faultOf } from "../../cause.js";
 import { opensLetters } from "../../dlq/replay.js";
+import { originOf } from "../../origin.js";
 import { plain } from "../../terminal.js";
 import type { Outline } from "../model.js";
-import { arnOf } from "../plan.js";
+import { arnOf, type LocalQueue, queuesNamedBy, queueUrl } from "../plan.js";
 import { Detours } from "./detour.js";
 import type { Report, Request, Setup } from "./protocol.js";
 import { Recorder } from "./recorder.js";
+import { samplesOf } from "./sample.js";
 
 type Handler = (event: unknown, context: object) => unknown;
 
@@ -56,8 +59,23 @@ async function load(onSources: (files: string[]) => void): Promise<Handler> {
       `${setup.file} exports no "${setup.handler}". Add: export const ${setup.handler} = lambda(router);`,
     );
   }
-  tell({ kind: "ready", outline: outlineOf(core, own ?? entrypointOf(core)) });
+  const queues = adoptQueuesOf(routesOf(core));
+  tell({ kind: "ready", queues, outline: await outlineOf(core, own ?? entrypointOf(core)) });
   return handler as Handler;
+}
+
+function routesOf(core: Core | undefined): Row[] {
+  const table = core?.routes.table;
+  return table ? [...table.sorted(), ...table.fallbacks.slice(0, 1)] : [];
+}
+
+/** The queues that dev is to make for these routes. Forwards to them count as local from now on. */
+function adoptQueuesOf(routes: readonly Row[]): LocalQueue[] {
+  const { routeQueuesAt: endpoint } = setup;
+  if (!endpoint) return [];
+  const queues = queuesNamedBy(routes.map(({ route }) => route.topic));
+  for (const { id, name } of queues) detours.addLocal(queueUrl(endpoint, name), id);
+  return queues;
 }
 
 /** For an app that is a worker, or another platform's function. */
@@ -67,13 +85,15 @@ function handlerFor(router: Router): Handler {
   return lambda(router, { ...shared, partialBatch: setup.partialBatch });
 }
 
-function outlineOf(core: Core | undefined, app: Entrypoint | undefined): Outline {
-  const table = core?.routes.table;
+async function outlineOf(core: Core | undefined, app: Entrypoint | undefined): Promise<Outline> {
+  const routes = routesOf(core);
+  const samples = await samplesOf(routes.map(({ spec }) => spec));
   return {
-    routes: (table ? [...table.sorted(), ...table.fallbacks.slice(0, 1)] : []).map(({ key, route, spec }) => ({
+    routes: routes.map(({ key, route, spec }, i) => ({
       name: key,
       topic: route.topic,
       outlets: spec.forward.map((forwarder) => detours.of(forwarder).outlet),
+      sample: samples[i],
     })),
     deadLetter: app?.deadLetter && detours.of(app.deadLetter, true).outlet,
     opensLetters: opensLetters({ app, bare: !core }),
@@ -97,7 +117,7 @@ async function invoke(handler: Handler, { event, requestId, deadline }: Request)
   isInvoked = true;
   const ending = await (async () => handler(event, context))().then(
     (reply) => ({ reply: plain(reply) }),
-    (error) => ({ error: causeOf(error) }),
+    (error) => ({ error: faultOf(error) }),
   );
   isInvoked = false;
   tell({ kind: "result", ...ending, traces: recorder.take() });
@@ -119,6 +139,7 @@ function awaitRepair(error: string): void {
 
 // By `exit`, so that what the loader has written is removed.
 for (const ending of ["disconnect", "SIGINT"]) process.on(ending, () => process.exit());
+process.on("uncaughtExceptionMonitor", (error) => tell({ kind: "crashing", error: faultOf(error) }));
 for (const level of ["debug", "log", "info", "warn", "error"] as const) {
   const write = console[level];
   console[level] = (...values: unknown[]) => {
@@ -146,6 +167,6 @@ try {
   await stopBundler();
 } catch (failure) {
   const error = toError(failure).message;
-  tell({ kind: "broken", error });
+  tell({ kind: "broken", error, isOurs: originOf(failure).isOurs ?? false });
   if (!hasCompiled) awaitRepair(error);
 }

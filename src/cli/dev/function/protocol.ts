@@ -1,7 +1,7 @@
 // What `dev` and a function's process send each other.
 
-import type { Cause } from "../../../core/base/log.js";
-import type { Outline, Trace } from "../model.js";
+import type { Fault, Outline, Trace } from "../model.js";
+import type { LocalQueue } from "../plan.js";
 
 /** The process's one argument. */
 export interface Setup {
@@ -13,6 +13,8 @@ export interface Setup {
   readonly confinement: Readonly<Record<string, string>>;
   /** The logical id of each local queue's URL and topic's ARN. */
   readonly local: Readonly<Record<string, string>>;
+  /** Where the queues that its routes name are to be made, if no template says which there are. */
+  readonly routeQueuesAt: string | undefined;
   readonly slackUrl: string;
   /** The URL of the queue that takes dead letters which would leave this machine. */
   readonly caughtLetters: string | undefined;
@@ -27,13 +29,14 @@ export interface Request {
 export interface Result {
   readonly traces: Trace[];
   readonly reply?: unknown;
-  readonly error?: Cause;
+  readonly error?: Fault;
 }
 
 export type Report =
   | { readonly kind: "sources"; readonly files: string[] }
-  | { readonly kind: "ready"; readonly outline: Outline }
-  | { readonly kind: "broken"; readonly error: string }
+  | { readonly kind: "ready"; readonly outline: Outline; readonly queues: LocalQueue[] }
+  | { readonly kind: "broken"; readonly error: string; readonly isOurs: boolean }
+  | { readonly kind: "crashing"; readonly error: Fault }
   | { readonly kind: "changed" }
   | { readonly kind: "background"; readonly traces: Trace[] }
   | ({ readonly kind: "result" } & Result);

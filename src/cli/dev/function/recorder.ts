@@ -1,10 +1,10 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { causeOf } from "../../../core/base/log.js";
 import type { Verdict } from "../../../core/delivery/record.js";
 import type { Message } from "../../../core/event/event.js";
 import { dryExplain } from "../../../core/run/alone.js";
 import { type Core, observe } from "../../../core/run/core.js";
 import type { CallStep, EventStep, JobStep, Observer } from "../../../core/run/observer.js";
+import { faultOf } from "../../cause.js";
 import { cut, excerptOf } from "../excerpt.js";
 import type { Forward, RouteCall, RoutedEvent, Trace } from "../model.js";
 import type { Detours } from "./detour.js";
@@ -40,7 +40,7 @@ export class Recorder {
 
   take(): Trace[] {
     const traces = [...this.#open].map(([trace, { failure }]) => {
-      if (failure) trace.error = { ...causeOf(failure.error), route: failure.route };
+      if (failure) trace.error = { ...faultOf(failure.error), route: failure.route };
       return trace;
     });
     this.#open.clear();
@@ -92,7 +92,7 @@ export class Recorder {
           call.value = excerptOf(value);
           return value;
         } catch (error) {
-          call.error = causeOf(error);
+          call.error = faultOf(error);
           throw error;
         } finally {
           call.milliseconds = since(started);
@@ -112,7 +112,7 @@ export class Recorder {
           if (via) await send(output, via);
           forward.sent = via !== undefined;
         } catch (error) {
-          forward.error = causeOf(error);
+          forward.error = faultOf(error);
           throw error;
         }
       },
