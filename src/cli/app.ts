@@ -80,7 +80,9 @@ export async function loadModule(app: string, onSources?: (files: string[]) => v
     const { at, isOurs } = originOf(error);
     if (isOurs) throw new OwnError(`eventyard failed while it loaded ${app}: ${message}`);
     throw new Error(
-      [`${app} failed to load: ${message}`, at && `  at ${at}`, adviceOnUnset()].filter(Boolean).join("\n"),
+      [`${app} failed to load: ${message}`, at && `The error came from ${at}.`, adviceOnUnset()]
+        .filter(Boolean)
+        .join("\n"),
     );
   } finally {
     process.off("exit", remove);

@@ -48,7 +48,7 @@ describe("an error's place", () => {
       node([CLI, "routes", "src/broken.ts"], { cwd }),
       node([CLI, "tasks", "exec", "src/app.ts", "price", "{}"], { cwd }),
     ]);
-    expect(load.stderr).toMatch(/failed to load: .*\n {2}at src\/broken\.ts:3:1\n/);
+    expect(load.stderr).toMatch(/failed to load: .*\nThe error came from src\/broken\.ts:3:1\./);
     expect(task.stderr).toMatch(/the task "price" failed: .*\n {2}at src\/my \(new\) orders\.ts:2:/);
   });
 });

@@ -200,7 +200,7 @@ export class Sandbox {
     const why = crash ? ` Nothing caught ${crash.name}: ${crash.message}` : "";
     if (this.#finish) this.#abort("Runtime.ExitError", `The function's process ended with ${how}.${why}`);
     else if (this.state === "loading") {
-      const place = crash?.at ? `\n  at ${crash.at}` : "";
+      const place = crash?.at ? `\nThe error came from ${crash.at}.` : "";
       this.#settle(`${this.spec.file} ended its process with ${how} as it loaded.${why}${place}`, crash?.isOurs);
     } else if (this.state === "ready") {
       this.state = "loading";
