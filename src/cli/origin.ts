@@ -4,6 +4,7 @@ import { dirname, isAbsolute, join, relative, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { fieldsOf, textOf } from "../core/base/values.js";
 import { readManifest } from "./manifest.js";
+import { OUR_FAULT } from "./our-fault.js";
 import { packageNameIn, packageOf } from "./packages.js";
 
 export interface Origin {
@@ -15,10 +16,6 @@ export interface Origin {
 
 /** A failure that is known to be eventyard's own. */
 export class OwnError extends Error {}
-
-/** What the terminal says of one. */
-export const OUR_FAULT =
-  "This is a fault in eventyard, not in your app. Install eventyard again, and report the fault if it stays.";
 
 /** The folder of this package's built code. */
 export const OWN_CODE = join(dirname(createRequire(import.meta.url).resolve("eventyard/package.json")), "dist");

@@ -31,7 +31,9 @@ export function finalOutcome(stopped: boolean): string | undefined {
 }
 
 /** Does what the handler did, without running it, and gives its result. */
-export function replayOutcome({ event }: CallStep, saved = "{}"): unknown {
+export function replayOutcome(call: CallStep, saved = "{}"): unknown {
+  const { event } = call;
+  call.isDuplicate = true;
   const { result, emitted = [], stopped }: Outcome = JSON.parse(saved);
   for (const [topic, data] of emitted) event.emit(topic, unpack(data));
   if (stopped) event.stop();

@@ -5,6 +5,7 @@ import { type Fields, fieldsOf, listOf } from "../../core/base/values.js";
 import { parseText } from "../../core/envelope/decode.js";
 import { dynamoActionOf, storeTables } from "./dynamo.js";
 import { refusalOf } from "./guard.js";
+import { markMoves } from "./moves.js";
 import { REGION } from "./plan.js";
 
 export type Fauxqs = Awaited<ReturnType<typeof buildApp>>;
@@ -36,6 +37,7 @@ export async function loadFauxqs(aliases: ReadonlyMap<unknown, unknown>): Promis
     return payload;
   });
   acceptEmoji(app);
+  markMoves(app);
   answerForDynamo(app);
   return app;
 }

@@ -5,6 +5,7 @@ import type { Fields } from "../../core/base/values.js";
 import { cut, excerptOf } from "./excerpt.js";
 import { failureRecordOf, failuresIn, MAX_PAYLOAD, snsEventOf, sqsRecordOf } from "./lambda-rules.js";
 import type { Status, Trace, Trip } from "./model.js";
+import { originalOfInvocation, originalOfMessage } from "./originals.js";
 import type { LocalMapping, Plan } from "./plan.js";
 import type { Sandbox } from "./sandbox.js";
 import { type QueueMessage, relayOf, type Services } from "./services.js";
@@ -184,11 +185,13 @@ export class Feeder {
     const { traces, error } = await this.sandbox.invoke(event, requestId);
     const future = error && (await this.#retryOrGiveUp(pending, error));
     const received = traces.filter(({ record }) => record !== undefined);
+    const original = originalOfInvocation(this.sandbox.spec.id, requestId, event);
     for (const trace of received.length > 0 ? received : [{ ...untraced(), record: requestId, error }]) {
       const fate = future
         ? kept(trace, error, future[1], future[0])
         : deleted(trace, "an asynchronous invocation has no partial reply");
-      this.#tell(trace, fate, { source, attempt, body: trace.events.length > 0 ? undefined : excerptOf(event) });
+      const body = trace.events.length > 0 ? undefined : excerptOf(event);
+      this.#tell(trace, fate, { source, attempt, body, original });
     }
     this.tellOfOwnWork(traces.filter(({ record }) => record === undefined));
     return true;
@@ -221,13 +224,15 @@ export class Feeder {
     }
   }
 
-  #tellOf({ MessageId, Attributes, Body }: QueueMessage, source: string, trace: Trace, fate: Fate): void {
+  #tellOf(message: QueueMessage, source: string, trace: Trace, fate: Fate): void {
+    const { MessageId, Attributes, Body } = message;
     const body = trace.events.length > 0 ? undefined : cut(Body);
     const attempt = Number(Attributes.ApproximateReceiveCount);
-    this.#tell({ ...trace, record: MessageId }, fate, { source, attempt, body });
+    const original = originalOfMessage(source, message);
+    this.#tell({ ...trace, record: MessageId }, fate, { source, attempt, body, original });
   }
 
-  #tell(trace: Trace, [status, outcome]: Fate, arrival: Pick<Trip, "source" | "attempt" | "body">): void {
+  #tell(trace: Trace, [status, outcome]: Fate, arrival: Pick<Trip, "source" | "attempt" | "body" | "original">): void {
     this.#audience.trip({ ...trace, ...arrival, function: this.sandbox.spec.id, at: Date.now(), status, outcome });
   }
 }

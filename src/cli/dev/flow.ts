@@ -84,12 +84,13 @@ export class Flow {
       edges.push({ from: topic, to: target, count: this.#counts.get(target)?.sources.get(topic) });
     }
     for (const sandbox of sandboxes) {
-      const { spec, state, error } = sandbox;
+      const { spec, state, error, isOurs } = sandbox;
       const { id } = spec;
       const { total, sources } = this.#countsOf(id);
       const rows = this.#rowsOf(sandbox);
       const shown = rows.map(([row, { count, failures }]) => ({ ...row, count, failures }));
-      nodes.push({ id, kind: "function", label: id, detail: spec.file, count: total, rows: shown, state, error });
+      const health = { state, error, isOurs };
+      nodes.push({ id, kind: "function", label: id, detail: spec.file, count: total, rows: shown, ...health });
       for (const { queue } of spec.mappings) edges.push({ from: queue, to: id, count: sources.get(queue) ?? 0 });
       rows.forEach(([{ kind }, { outlets }], row) => {
         for (const [to, { outlet, count }] of outlets) {

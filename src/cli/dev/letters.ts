@@ -1,12 +1,13 @@
 import { type Fields, fieldsOf } from "../../core/base/values.js";
 import { parseText } from "../../core/envelope/decode.js";
 import { HttpError } from "../../edges/platforms/request.js";
-import { type Dead, readDead } from "../dlq/dead.js";
+import { type Dead, MOVED, readDead } from "../dlq/dead.js";
 import { fromSqs } from "../dlq/pulled.js";
 import { replaysOf } from "../dlq/replay.js";
 import type { Feeder } from "./feeder.js";
 import type { Letter, Trip } from "./model.js";
 import { arnOf, type LocalFunction, type Plan, takesFailures } from "./plan.js";
+import { Recent } from "./recent.js";
 import type { QueueMessage, Services } from "./services.js";
 
 /** How many failed messages are remembered. */
@@ -21,8 +22,8 @@ export class Letters {
   readonly #plan: Plan;
   readonly #services: Services;
   readonly #feeders: ReadonlyMap<string, Feeder>;
-  /** A message that SQS has moved says neither where from nor why, but its last delivery was seen here. */
-  readonly #failures = new Map<string, LastFailure>();
+  /** A message that SQS has moved does not say why it failed, but its last delivery was seen here. */
+  readonly #failures = new Recent<string, LastFailure>(MAX_FAILURES);
   #replaying: Promise<unknown> = Promise.resolve();
 
   constructor(plan: Plan, services: Services, feeders: ReadonlyMap<string, Feeder>) {
@@ -33,9 +34,7 @@ export class Letters {
 
   note({ record, error, source, events, function: from }: Trip): void {
     if (!record || !error) return;
-    this.#failures.delete(record);
     this.#failures.set(record, { function: from, source, error, topic: events[0]?.topic });
-    if (this.#failures.size > MAX_FAILURES) this.#failures.delete(this.#failures.keys().next().value as string);
   }
 
   /** The first of each queue, newest first. */
@@ -106,15 +105,30 @@ export class Letters {
 
   async #read(queue: string, message: QueueMessage): Promise<[Letter, Dead]> {
     const { queues } = this.#plan;
-    const moved = this.#failures.get(message.MessageId);
-    const source = queues.find(({ id, redrive }) => (moved ? id === moved.source : redrive?.queue === queue));
-    const dead = await readDead(fromSqs(message), { source: source && arnOf("sqs", source.name) });
+    const pulled = fromSqs(message);
+    const source = queues.find(({ name, redrive }) =>
+      pulled.origin ? arnOf("sqs", name) === pulled.origin : redrive?.queue === queue,
+    );
+    const dead = await readDead(pulled, { source: source && arnOf("sqs", source.name) });
     const target = this.#targetOf(dead, queue) ?? source?.id;
-    const { route = dead.route, ...cause } = moved?.error ?? { ...dead.cause, route: undefined };
-    const { id, sentAt, example } = dead;
-    const obstacle = dead.obstacle ?? (target ? undefined : "Nothing says where it came from.");
-    const topic = moved?.topic ?? dead.topic;
-    return [{ queue, messageId: message.MessageId, topic, id, route, cause, sentAt, example, target, obstacle }, dead];
+    const last = this.#failures.get(message.MessageId);
+    // A letter does not say where in the code its error arose.
+    const { at, isOurs } = this.#failures.get(dead.letter.id ?? "")?.error ?? {};
+    const { route = dead.route, ...cause } = last?.error ?? { ...dead.cause, at, isOurs, route: undefined };
+    const letter: Letter = {
+      queue,
+      messageId: message.MessageId,
+      topic: last?.topic ?? dead.topic,
+      id: dead.id,
+      route,
+      cause,
+      move: last && dead.cause.code === MOVED ? dead.cause : undefined,
+      sentAt: dead.sentAt,
+      example: dead.example,
+      target,
+      obstacle: dead.obstacle ?? (target ? undefined : "Nothing says where it came from."),
+    };
+    return [letter, dead];
   }
 
   /** The queue that the original came from, or else the function that it was given to. */

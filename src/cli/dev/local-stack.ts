@@ -3,10 +3,11 @@ import { parseText } from "../../core/envelope/decode.js";
 import { HttpError } from "../../edges/platforms/request.js";
 import { Feeder } from "./feeder.js";
 import { Flow } from "./flow.js";
-import { History } from "./history.js";
+import { History, type Search } from "./history.js";
 import { Letters } from "./letters.js";
-import type { Fault, Overview, Submission, Trip } from "./model.js";
+import type { Fault, Overview, Samples, Submission, Trip } from "./model.js";
 import { defaultMapping, type LocalFunction, type Plan } from "./plan.js";
+import { samplesFor } from "./samples.js";
 import { confinementTo, Sandbox } from "./sandbox.js";
 import type { Services } from "./services.js";
 
@@ -49,18 +50,21 @@ export class LocalStack {
     await Promise.all([...this.#feeders.values()].map((feeder) => feeder.stop()));
   }
 
-  async overview(search: string, problemsOnly: boolean): Promise<Overview> {
+  async overview(search: Search): Promise<Overview> {
     const { title, limits, queues } = this.#plan;
     const depths = await Promise.all(queues.map(async ({ id }) => [id, await this.#services.depthOf(id)] as const));
-    const sandboxes = [...this.#feeders.values()].map(({ sandbox }) => sandbox);
     return {
       title,
       limits,
       endpoint: this.#services.endpoint,
-      ...this.#flow.draw(sandboxes, new Map(depths)),
+      ...this.#flow.draw(this.#sandboxes, new Map(depths)),
       totals: this.history.totals,
-      trips: this.history.search(search, problemsOnly),
+      trips: this.history.search(search),
     };
+  }
+
+  samples(): Promise<Samples> {
+    return samplesFor(this.#plan, this.#sandboxes);
   }
 
   async submit({ target, ...message }: Submission): Promise<void> {
@@ -69,6 +73,10 @@ export class LocalStack {
     const event = parseText(message.body);
     if (event === message.body) throw new HttpError(400, "A function is invoked with JSON, and this is not JSON.");
     feeder.enqueue(event);
+  }
+
+  get #sandboxes(): Sandbox[] {
+    return [...this.#feeders.values()].map(({ sandbox }) => sandbox);
   }
 
   #feederFor(spec: LocalFunction, url: string, narrator: Narrator, onLoad: () => void): Feeder {

@@ -33,6 +33,8 @@ export interface RouteCall {
   value?: Excerpt;
   error?: Fault;
   milliseconds?: number;
+  /** Whether `idempotent` has kept the handler from running again. */
+  isDuplicate?: boolean | undefined;
 }
 
 export interface RoutedEvent extends Omit<EventReport, "routes" | "forwards"> {
@@ -59,6 +61,13 @@ export interface Trace {
 /** `repeated` was finished but comes again with its batch; `lost` was not finished and does not come again. */
 export type Status = "done" | "failed" | "repeated" | "dead-lettered" | "lost" | "filtered";
 
+/** The message or invocation that a record arrived as. */
+export interface Original {
+  /** It is the same at every attempt, and differs when the message is sent again. */
+  readonly id: string;
+  readonly submission: Submission;
+}
+
 /** One delivery of one record: what the app did, and what Lambda made of that. */
 export interface Trip extends Trace {
   readonly function: string;
@@ -71,10 +80,14 @@ export interface Trip extends Trace {
   readonly outcome: string;
   /** The record's own body, where the app has told of no event. */
   readonly body?: Excerpt;
+  /** There is none for work that the app began by itself. The history keeps it apart from the trip. */
+  readonly original?: Original | undefined;
 }
 
 export interface TripSummary extends Pick<Trip, "function" | "attempt" | "at" | "status"> {
   readonly number: number;
+  /** What all attempts of its event share, and what a link to that event holds. */
+  readonly key: string;
   readonly topic: string;
   readonly id: string;
   readonly routes: string[];
@@ -90,6 +103,9 @@ export interface TripDetail {
   readonly attempts: TripSummary[];
   readonly before: TripSummary[];
   readonly after: TripSummary[];
+  /** Where it can be sent again, for as long as its original is kept. */
+  readonly target: string | undefined;
+  readonly isOwnWork: boolean;
 }
 
 /** An app as it has been loaded. */
@@ -127,6 +143,8 @@ export interface FlowNode {
   readonly state?: "loading" | "ready" | "broken";
   /** Why a function is broken. */
   readonly error?: string | undefined;
+  /** Whether that is a fault in eventyard itself. */
+  readonly isOurs?: boolean;
 }
 
 export interface FlowEdge {
@@ -152,7 +170,9 @@ export interface Letter {
   readonly topic: string;
   readonly id: string;
   readonly route: string | undefined;
-  readonly cause: Cause;
+  readonly cause: Fault;
+  /** That SQS has moved it, where `cause` is the error of its last delivery. */
+  readonly move: Cause | undefined;
   readonly sentAt: number;
   readonly example: string;
   /** Where a replay goes, or else why there can be none. */
@@ -167,7 +187,7 @@ export interface Overview {
   readonly limits: string[];
   readonly nodes: FlowNode[];
   readonly edges: FlowEdge[];
-  readonly totals: { trips: number; problems: number; slack: number };
+  readonly totals: { events: number; trips: number; problems: number; slack: number };
   readonly trips: TripSummary[];
 }
 
@@ -176,5 +196,19 @@ export interface Submission {
   readonly target: string;
   readonly body: string;
   readonly attributes?: Attributes;
+  /** The type of each attribute that is not a `String`. A binary one's value is in base64. */
+  readonly types?: Attributes;
   readonly group?: string | undefined;
+}
+
+/** A message that a route takes, if it is sent to this target. */
+export interface RouteSample extends Pick<Submission, "target" | "body"> {
+  readonly function: string;
+  readonly route: string;
+}
+
+/** What the form offers: messages for the routes, best first, and a payload of each source. */
+export interface Samples {
+  readonly routes: RouteSample[];
+  readonly sources: Record<string, unknown>;
 }

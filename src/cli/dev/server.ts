@@ -7,7 +7,6 @@ import { aString, checkOptions, type Rule, required } from "../../core/base/opti
 import { fieldsOf, isObject } from "../../core/base/values.js";
 import { parseText } from "../../core/envelope/decode.js";
 import { HttpError, readBody } from "../../edges/platforms/request.js";
-import { SAMPLES } from "../sample.js";
 import { ownFile } from "./files.js";
 import { HOST, refusalOf } from "./guard.js";
 import { MAX_PAYLOAD } from "./lambda-rules.js";
@@ -34,6 +33,14 @@ const someAttributes: Rule = [
   "an object of strings",
   (value) => isObject(value) && Object.values(value).every(aString[1]),
 ];
+
+const SUBMISSION_RULES = {
+  target: required(aString),
+  body: required(aString),
+  attributes: someAttributes,
+  types: someAttributes,
+  group: aString,
+};
 
 /** Serves the page, and stands in for Slack. Without a port it takes the default, or any other if that is in use. */
 export async function serve(stack: LocalStack, port: number | undefined): Promise<{ url: string; close(): void }> {
@@ -69,17 +76,28 @@ async function respond(stack: LocalStack, request: IncomingMessage): Promise<[nu
 }
 
 function look(stack: LocalStack, { pathname, searchParams }: URL): unknown {
+  const { history } = stack;
+  const trip = () => {
+    const key = searchParams.get("event");
+    return key === null ? Number(searchParams.get("number")) : history.find(key, Number(searchParams.get("attempt")));
+  };
   switch (pathname) {
     case "/api/overview":
-      return stack.overview(searchParams.get("search") ?? "", searchParams.has("problems"));
+      return stack.overview({
+        text: searchParams.get("search") ?? "",
+        problemsOnly: searchParams.has("problems"),
+        byEvent: searchParams.has("by-event"),
+      });
     case "/api/trip":
-      return stack.history.detail(Number(searchParams.get("number")));
+      return history.detail(trip());
+    case "/api/original":
+      return history.originalOf(trip());
     case "/api/slack":
-      return stack.history.posts();
+      return history.posts();
     case "/api/letters":
       return stack.letters.list();
     case "/api/samples":
-      return Object.fromEntries(Object.entries(SAMPLES).map(([name, make]) => [name, make()]));
+      return stack.samples();
     default:
       throw new HttpError(404, "There is nothing at this path.");
   }
@@ -93,11 +111,9 @@ async function act(stack: LocalStack, { pathname, searchParams }: URL, request: 
     throw new HttpError(400, "Send a JSON object, as application/json.");
   }
   switch (pathname) {
-    case "/api/send": {
-      const rules = { target: required(aString), body: required(aString), attributes: someAttributes, group: aString };
-      checkOptions("An event", body, rules);
+    case "/api/send":
+      checkOptions("An event", body, SUBMISSION_RULES);
       return stack.submit(body as unknown as Submission);
-    }
     case "/api/replay":
       checkOptions("A replay", body, { queue: required(aString), messageId: aString });
       return stack.letters.replay(body.queue as string, body.messageId as string | undefined);

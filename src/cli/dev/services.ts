@@ -1,9 +1,8 @@
 import { type Fields, fieldsOf, listOf, textOf } from "../../core/base/values.js";
-import type { Attributes } from "../../core/event/event.js";
 import { HttpError } from "../../edges/platforms/request.js";
 import { type Fauxqs, loadFauxqs } from "./fauxqs.js";
 import { HOST } from "./guard.js";
-import type { Depth } from "./model.js";
+import type { Depth, Submission } from "./model.js";
 import { arnOf, isFifo, type LocalQueue, type LocalTopic, type Plan, queueUrl } from "./plan.js";
 
 /** A message as SQS's API gives it. */
@@ -15,11 +14,7 @@ export interface QueueMessage {
   readonly MessageAttributes?: unknown;
 }
 
-export interface NewMessage {
-  readonly body: string;
-  readonly attributes?: Attributes | undefined;
-  readonly group?: string | undefined;
-}
+type NewMessage = Omit<Submission, "target">;
 
 /** The queue from which a function is handed what its subscription to a topic lets through. */
 export const relayOf = (position: number) => `subscription ${position}`;
@@ -97,24 +92,25 @@ export class Services {
   }
 
   /** Sends to a queue, or publishes to a topic. */
-  async send(id: string, { body, attributes = {}, group = "default" }: NewMessage): Promise<void> {
+  async send(id: string, { body, attributes = {}, types = {}, group = "default" }: NewMessage): Promise<void> {
     const topic = this.#topics.get(id);
     const order = isFifo(topic ?? this.queue(id)) && {
       MessageGroupId: group,
       MessageDeduplicationId: crypto.randomUUID(),
     };
-    const pairs = Object.entries(attributes);
+    const typeOf = new Map(Object.entries(types));
+    const typed = Object.entries(attributes).map(([name, value]) => {
+      const DataType = typeOf.get(name) ?? "String";
+      return [name, { DataType, [DataType.startsWith("Binary") ? "BinaryValue" : "StringValue"]: value }] as const;
+    });
     if (topic) {
-      const entries = pairs.flatMap(([name, value], i) =>
-        Object.entries({ Name: name, "Value.DataType": "String", "Value.StringValue": value }).map(([key, text]) => [
-          `MessageAttributes.entry.${i + 1}.${key}`,
-          text,
-        ]),
-      );
+      const entries = typed.flatMap(([name, attribute], i) => [
+        [`MessageAttributes.entry.${i + 1}.Name`, name],
+        ...Object.entries(attribute).map(([key, text]) => [`MessageAttributes.entry.${i + 1}.Value.${key}`, text]),
+      ]);
       const TopicArn = this.addressOf(id);
       return this.#sns("Publish", { TopicArn, Message: body, ...order, ...Object.fromEntries(entries) });
     }
-    const typed = pairs.map(([name, StringValue]) => [name, { DataType: "String", StringValue }]);
     await this.#onQueue(id, "SendMessage", {
       MessageBody: body,
       MessageAttributes: Object.fromEntries(typed),
@@ -162,6 +158,7 @@ export class Services {
           SentTimestamp: String(message.sentTimestamp),
           MessageGroupId: textOf(message.messageGroupId),
           SequenceNumber: textOf(message.sequenceNumber),
+          DeadLetterQueueSourceArn: textOf(message.deadLetterQueueSourceArn),
         },
       }));
   }

@@ -42,6 +42,7 @@ export interface Reading {
 
 type Finding = Pick<Dead, "kind" | "letter"> & { obstacle?: string | undefined };
 
+export const MOVED = "MOVED";
 export const NOT_A_LETTER = "NOT_A_LETTER";
 
 /** An entrypoint that only unwraps. Its advice on which sources to list is for apps, so it logs nothing. */
@@ -146,7 +147,7 @@ function failedPayload({ body, attributes: { RequestID, ErrorCode, ErrorMessage 
 function causeOfMessage({ origin, service }: Pulled, isEvent: boolean): Cause {
   const name = "Error";
   const mover = service === "sqs" ? "SQS" : "Pub/Sub";
-  if (origin) return { name, code: "MOVED", message: `${mover} moved it here after too many deliveries.` };
+  if (origin) return { name, code: MOVED, message: `${mover} moved it here after too many deliveries.` };
   return isEvent
     ? { name, code: "UNKNOWN", message: "Nothing says why it is here." }
     : { name, code: NOT_A_LETTER, message: "It is no dead letter and no event, and nothing says why it is here." };

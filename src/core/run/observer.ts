@@ -78,6 +78,8 @@ export interface CallStep extends Step {
   readonly committed: boolean;
   /** Whether an observer holds outputs back. */
   readonly rehearsal: boolean;
+  /** Set by middleware that answers with what an earlier run of the handler gave. */
+  isDuplicate?: boolean;
   emit(announcement: Announcement): void;
 }
 

@@ -96,6 +96,7 @@ export class Recorder {
           throw error;
         } finally {
           call.milliseconds = since(started);
+          call.isDuplicate = step.isDuplicate;
         }
       },
 

@@ -1,5 +1,6 @@
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { FlowEdge, FlowNode, FlowRow } from "../model.js";
+import { Group } from "./focus.js";
 import { type Box, layOut } from "./layout.js";
 import { Icon, number } from "./parts.js";
 
@@ -47,9 +48,13 @@ export function Diagram({ nodes, edges, ...actions }: Props) {
             ) : null,
           )}
         </svg>
-        {boxes.map((box) => (
-          <Node key={box.node.id} box={box} {...actions} />
-        ))}
+        <Group as="div">
+          {boxes
+            .sort((a, b) => a.x - b.x || a.y - b.y)
+            .map((box) => (
+              <Node key={box.node.id} box={box} {...actions} />
+            ))}
+        </Group>
       </div>
     </section>
   );
@@ -93,7 +98,13 @@ function Node({ box: { node, x, y, width }, onNode, onRow }: { box: Box } & Pick
       {rows?.length ? (
         <div class="rows">
           {rows.map((row) => (
-            <button type="button" data-kind={row.kind} title={row.topic} onClick={() => onRow(row)}>
+            <button
+              key={`${row.kind} ${row.name}`}
+              type="button"
+              data-kind={row.kind}
+              title={row.topic}
+              onClick={() => onRow(row)}
+            >
               <span>{row.name}</span>
               {row.failures > 0 && <em>{compact(row.failures)} failed</em>}
               <b>{number(row.count)}</b>

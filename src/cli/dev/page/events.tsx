@@ -1,6 +1,9 @@
-import { useRef, useState } from "preact/hooks";
+import { useMemo } from "preact/hooks";
 import type { TripSummary } from "../model.js";
-import { Badge, clock, duration, Empty } from "./parts.js";
+import type { Sender } from "./actions.js";
+import { Group } from "./focus.js";
+import type { Go, Link } from "./link.js";
+import { Badge, clock, duration, Empty, plural } from "./parts.js";
 import { TripView } from "./trip.js";
 
 export interface Query {
@@ -9,41 +12,37 @@ export interface Query {
 }
 
 interface Props {
+  /** Each event's latest attempt. */
   trips: TripSummary[];
   total: number;
   query: Query;
+  link: Link | undefined;
+  go: Go;
+  sender: Sender;
   onQuery(query: Query): void;
   onSend(): void;
 }
 
-const STEPS: Readonly<Record<string, number>> = { ArrowDown: 1, ArrowUp: -1, j: 1, k: -1 };
+/** While an event is being read the list keeps its rows, and each row still follows its event's attempts. */
+function useRows(live: TripSummary[], isPaused: boolean): TripSummary[] {
+  const held = useMemo(() => new Map(live.map((trip) => [trip.key, trip])), [isPaused, live.length === 0]);
+  if (!isPaused) return live;
+  for (const trip of live) if (held.has(trip.key)) held.set(trip.key, trip);
+  return [...held.values()];
+}
 
-export function Events({ trips: live, total, query, onQuery, onSend }: Props) {
-  const [chosen, choose] = useState<number>();
-  // The list stands still while an event is being read.
-  const [held, hold] = useState<TripSummary[]>();
-  const list = useRef<HTMLUListElement>(null);
-  const trips = held ?? live;
-  const selected = chosen ?? trips[0]?.number;
+export function Events({ trips: live, total, query, link, go, sender, onQuery, onSend }: Props) {
+  const isPaused = link !== undefined;
+  const trips = useRows(live, isPaused);
+  const linkTo = (trip: TripSummary | undefined) => trip && { event: trip.key };
+  const open = link ?? linkTo(trips[0]);
 
-  function select(number: number | undefined) {
-    choose(number);
-    hold(number === undefined ? undefined : trips);
-  }
   function ask(changes: Partial<Query>) {
-    select(undefined);
+    go(undefined);
     onQuery({ ...query, ...changes });
   }
-  function step(event: KeyboardEvent) {
-    const position = trips.findIndex(({ number }) => number === selected) + (STEPS[event.key] ?? Number.NaN);
-    if (event.key === "Escape") select(undefined);
-    if (!trips[position]) return;
-    event.preventDefault();
-    select(trips[position].number);
-    list.current?.querySelectorAll("button")[position]?.focus();
-  }
 
-  if (total === 0) {
+  if (total === 0 && !link) {
     return (
       <Empty title="No events yet">
         <p>Each event's trip shows here, from its envelopes to its forwards.</p>
@@ -68,25 +67,30 @@ export function Events({ trips: live, total, query, onQuery, onSend }: Props) {
           <button type="button" aria-pressed={query.problems} onClick={() => ask({ problems: !query.problems })}>
             Problems
           </button>
-          <button type="button" class="live" aria-pressed={!held} onClick={() => select(held ? undefined : selected)}>
-            {held ? `Paused${(live[0]?.number ?? 0) > (held[0]?.number ?? 0) ? " · show new" : ""}` : "Live"}
+          <button type="button" class="live" aria-pressed={!isPaused} onClick={() => go(isPaused ? undefined : open)}>
+            {isPaused ? `Paused${live[0]?.key === trips[0]?.key ? "" : " · show new"}` : "Live"}
           </button>
         </div>
-        <ul class="trips" aria-label="Events" ref={list} onKeyDown={step}>
-          {trips.map(({ number, status, topic, routes, attempt, milliseconds, at }, i) => (
-            <li key={number}>
+        <Group
+          as="ul"
+          class="trips"
+          aria-label="Events"
+          onMove={(position) => go(linkTo(trips[position]), { replaces: isPaused })}
+        >
+          {trips.map(({ key, status, topic, routes, attempt, milliseconds, at }) => (
+            <li key={key}>
               <button
                 type="button"
-                aria-current={number === selected}
-                tabIndex={number === selected || i === 0 ? 0 : -1}
-                onClick={() => select(number)}
+                aria-current={key === open?.event}
+                onClick={() => go({ event: key })}
+                onKeyDown={(event) => event.key === "Escape" && go(undefined)}
               >
                 <Badge status={status} />
                 <span class="what">
                   <b>{topic}</b>
                   <small>
                     {routes.join(", ") || "no route"}
-                    {attempt > 1 && ` · attempt ${attempt}`}
+                    {attempt > 1 && ` · ${plural(attempt, "attempt")}`}
                   </small>
                 </span>
                 <small class="time">{duration(milliseconds)}</small>
@@ -94,10 +98,10 @@ export function Events({ trips: live, total, query, onQuery, onSend }: Props) {
               </button>
             </li>
           ))}
-        </ul>
+        </Group>
         {trips.length === 0 && <Empty title="No recent event matches" />}
       </div>
-      {selected !== undefined && <TripView number={selected} onSelect={select} />}
+      {open && <TripView link={open} go={go} sender={sender} />}
     </div>
   );
 }

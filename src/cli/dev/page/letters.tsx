@@ -1,6 +1,7 @@
 import { useState } from "preact/hooks";
 import type { FlowNode, Letter } from "../model.js";
 import { post, useLive } from "./api.js";
+import { Group } from "./focus.js";
 import { clock, Empty, Problem, plural } from "./parts.js";
 
 export function Letters({ queues, onNotice }: { queues: FlowNode[]; onNotice(text: string): void }) {
@@ -41,14 +42,15 @@ export function Letters({ queues, onNotice }: { queues: FlowNode[]; onNotice(tex
                 Replay all
               </button>
             </header>
-            <ul>
-              {own.map(({ messageId, topic, route, sentAt, cause, example, target, obstacle }) => (
+            <Group as="ul" aria-label={`The letters in ${id}`}>
+              {own.map(({ messageId, topic, route, sentAt, cause, move, example, target, obstacle }) => (
                 <li key={messageId}>
                   <div>
                     <h3>
                       <code>{topic}</code>
                       <small>{[route && `route ${route}`, clock(sentAt)].filter(Boolean).join(" · ")}</small>
                     </h3>
+                    {move && <Problem cause={move} />}
                     <Problem cause={cause} />
                     <code class="example">{example}</code>
                   </div>
@@ -61,7 +63,7 @@ export function Letters({ queues, onNotice }: { queues: FlowNode[]; onNotice(tex
                   )}
                 </li>
               ))}
-            </ul>
+            </Group>
           </section>
         );
       })}

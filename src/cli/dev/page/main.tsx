@@ -1,23 +1,28 @@
 import { render } from "preact";
 import { useEffect, useLayoutEffect, useState } from "preact/hooks";
-import type { FlowNode, FlowRow, Overview } from "../model.js";
-import { useLive } from "./api.js";
+import { OUR_FAULT } from "../../our-fault.js";
+import type { FlowNode, FlowRow, Overview, Submission } from "../model.js";
+import type { Sender } from "./actions.js";
+import { post, useLive } from "./api.js";
 import { Diagram } from "./diagram.js";
 import { Events, type Query } from "./events.js";
+import { Group, keepFocus } from "./focus.js";
 import { Letters } from "./letters.js";
+import { useLink } from "./link.js";
 import { Empty, Icon, number } from "./parts.js";
-import { SendForm } from "./send.js";
+import { BLANK, draftOf, SendForm } from "./send.js";
 import { Slack } from "./slack.js";
 
 const TABS = ["Events", "Slack", "Dead letters", "Not as on AWS"] as const;
 type Tab = (typeof TABS)[number];
 
 const EVERYTHING: Query = { search: "", problems: false };
+const IN_ORDER = "It has a new deduplication id, and waits behind any earlier message of its group.";
 
 function Page() {
   const [query, setQuery] = useState(EVERYTHING);
   const { value, error } = useLive<Overview>(
-    `overview?search=${encodeURIComponent(query.search)}${query.problems ? "&problems" : ""}`,
+    `overview?by-event&search=${encodeURIComponent(query.search)}${query.problems ? "&problems" : ""}`,
   );
   if (!value) return error ? <Empty title={error} /> : null;
   return <Yard overview={value} error={error} query={query} onQuery={setQuery} />;
@@ -27,44 +32,50 @@ function Yard(props: { overview: Overview; error: string | undefined; query: Que
   const { overview, error, query, onQuery } = props;
   const { title, nodes, edges, totals, limits } = overview;
   const [tab, setTab] = useState<Tab>("Events");
-  const [target, setTarget] = useState<string>();
-  const [lastTarget, setLastTarget] = useState<string>();
+  const [link, go] = useLink(() => setTab("Events"));
+  const [draft, setDraft] = useState(BLANK);
+  const [isComposing, setComposing] = useState(false);
   const [notice, setNotice] = useNotice();
-  // A new key has the list follow new events again.
-  const [visit, setVisit] = useState(0);
   const deadQueues = nodes.filter(({ kind }) => kind === "dead letters");
   const letters = deadQueues.reduce((sum, { depth }) => sum + (depth?.waiting ?? 0), 0);
-  const counts = [totals.trips, totals.slack, letters, limits.length];
+  const counts = [totals.events, totals.slack, letters, limits.length];
 
-  function compose() {
-    const isStart = ({ id, kind }: FlowNode) =>
-      kind !== "dead letters" && edges.some(({ from }) => from === id) && !edges.some(({ to }) => to === id);
-    setTarget(lastTarget ?? (nodes.find(isStart) ?? nodes.find(({ rows }) => rows))?.id);
+  const sender: Sender = { send, edit: (original) => compose(draftOf(original)), notify: setNotice };
+
+  function compose(next = draft) {
+    setDraft(next);
+    setComposing(true);
+  }
+  async function send(submission: Submission) {
+    await post("send", submission);
+    const { target } = submission;
+    const isFifo = nodes.some((node) => node.id === target && node.isFifo);
+    setNotice(`Sent to ${target}.${isFifo ? ` ${IN_ORDER}` : ""}`);
+    if (tab === "Events") showEvents(EVERYTHING);
   }
   function showEvents(wanted: Query) {
     setTab("Events");
-    setVisit(visit + 1);
+    go(undefined);
     onQuery(wanted);
   }
   function onNode({ id, kind, label }: FlowNode) {
     if (kind === "dead letters") setTab("Dead letters");
     else if (kind === "slack") setTab("Slack");
     else if (kind === "outside") showEvents({ search: label, problems: false });
-    else setTarget(id);
+    else compose(id === draft.target ? draft : { ...BLANK, target: id });
   }
   function onRow({ kind, name }: FlowRow) {
     if (kind === "letters") setTab("Dead letters");
     else showEvents({ search: kind === "rest" ? "" : `route:${kind === "route" ? name : ""}`, problems: false });
   }
-  function onTabKey({ key, currentTarget }: KeyboardEvent) {
-    const step = key === "ArrowRight" ? 1 : key === "ArrowLeft" ? TABS.length - 1 : 0;
-    const next = (TABS.indexOf(tab) + step) % TABS.length;
-    if (step) (currentTarget as HTMLElement).querySelectorAll("button")[next]?.focus();
+  function onTabKey(name: Tab) {
+    setTab(name);
+    document.getElementById(`tab-${TABS.indexOf(name)}`)?.focus();
   }
   useShortcuts({
-    n: compose,
+    n: () => compose(),
     "/": () => document.getElementById("search")?.focus(),
-    ...Object.fromEntries(TABS.map((name, i) => [i + 1, () => setTab(name)])),
+    ...Object.fromEntries(TABS.map((name, i) => [i + 1, () => onTabKey(name)])),
   });
 
   return (
@@ -78,7 +89,7 @@ function Yard(props: { overview: Overview; error: string | undefined; query: Que
         <button type="button" class="plain" aria-label="Switch between light and dark" onClick={switchTheme}>
           <Icon name="theme" />
         </button>
-        <button type="button" class="primary" aria-keyshortcuts="n" onClick={compose}>
+        <button type="button" class="primary" aria-keyshortcuts="n" onClick={() => compose()}>
           Send an event <kbd>N</kbd>
         </button>
       </header>
@@ -91,20 +102,22 @@ function Yard(props: { overview: Overview; error: string | undefined; query: Que
         .filter((node) => node.error !== undefined)
         .map((node) => (
           <div key={node.id} class="banner" role="alert">
-            <b>{node.label} cannot start. Its messages wait until you have mended it.</b>
+            <b>
+              {node.label} cannot start. {node.isOurs ? OUR_FAULT : "Its messages wait until you have mended it."}
+            </b>
             <pre>{node.error}</pre>
           </div>
         ))}
       <Diagram nodes={nodes} edges={edges} onNode={onNode} onRow={onRow} />
-      <div class="tabs" role="tablist" onKeyDown={onTabKey}>
+      <Group as="div" class="tabs" role="tablist">
         {TABS.map((name, i) => (
           <button
             key={name}
             type="button"
+            id={`tab-${i}`}
             role="tab"
             aria-selected={name === tab}
             aria-keyshortcuts={String(i + 1)}
-            tabIndex={name === tab ? 0 : -1}
             onFocus={() => setTab(name)}
             onClick={() => setTab(name)}
           >
@@ -114,16 +127,18 @@ function Yard(props: { overview: Overview; error: string | undefined; query: Que
             </span>
           </button>
         ))}
-      </div>
-      <main aria-label={tab}>
+      </Group>
+      <main aria-label={tab} tabIndex={-1}>
         {tab === "Events" && (
           <Events
-            key={visit}
             trips={overview.trips}
             total={totals.trips}
             query={query}
             onQuery={onQuery}
-            onSend={compose}
+            link={link}
+            go={go}
+            sender={sender}
+            onSend={() => compose()}
           />
         )}
         {tab === "Slack" && <Slack />}
@@ -143,14 +158,11 @@ function Yard(props: { overview: Overview; error: string | undefined; query: Que
       </main>
       <SendForm
         nodes={nodes}
-        target={target}
-        onTarget={setTarget}
-        onSent={(to) => {
-          setTarget(undefined);
-          setLastTarget(to);
-          setNotice(`Sent to ${to}.`);
-          if (tab === "Events") showEvents(EVERYTHING);
-        }}
+        isOpen={isComposing}
+        draft={draft}
+        onDraft={setDraft}
+        onSend={send}
+        onClose={() => setComposing(false)}
       />
       <p class="notice" role="status">
         {notice}
@@ -192,4 +204,5 @@ function switchTheme(): void {
 }
 
 style.colorScheme = localStorage.getItem("theme") ?? "";
+keepFocus();
 render(<Page />, document.body);

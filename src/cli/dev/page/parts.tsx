@@ -1,8 +1,8 @@
 // The small pieces that several views use.
 
 import type { ComponentChildren } from "preact";
-import type { Cause } from "../../../core/base/log.js";
-import type { Excerpt, Status } from "../model.js";
+import { OUR_FAULT } from "../../our-fault.js";
+import type { Excerpt, Fault, Status } from "../model.js";
 
 const ICONS = {
   logo: "M3 12h5c4 0 3-6 8-6h5M8 12c4 0 3 6 8 6h5",
@@ -56,10 +56,16 @@ export function Json({ text }: { text: Excerpt }) {
   );
 }
 
-export function Problem({ cause: { code, name, message } }: { cause: Cause }) {
+export function Problem({ cause: { code, name, message, at, isOurs } }: { cause: Fault }) {
   return (
     <p class="problem">
       <b>{code ?? name}</b> {message}
+      {at && (
+        <span>
+          at <code>{at}</code>
+        </span>
+      )}
+      {isOurs && <span>{OUR_FAULT}</span>}
     </p>
   );
 }

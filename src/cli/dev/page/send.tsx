@@ -1,74 +1,105 @@
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
-import type { FlowNode, Submission } from "../model.js";
-import { get, post } from "./api.js";
+import type { FlowNode, Samples, Submission } from "../model.js";
+import { get } from "./api.js";
+import { attributeLines, attributesIn } from "./attributes.js";
+
+/** What the reader has chosen and typed. The best sample stands in for what has not been. */
+export interface Draft {
+  readonly target?: string | undefined;
+  readonly sample?: string | undefined;
+  /** A text of the reader's own, which comes before any sample. */
+  readonly body?: string | undefined;
+  readonly attributes: string;
+  readonly group: string;
+}
 
 interface Props {
   nodes: FlowNode[];
-  /** The form is open while there is one. */
-  target: string | undefined;
-  onTarget(id: string | undefined): void;
-  onSent(target: string): void;
+  isOpen: boolean;
+  draft: Draft;
+  onDraft(draft: Draft): void;
+  onSend(submission: Submission): Promise<void>;
+  onClose(): void;
 }
 
 const KINDS = { topic: "Publish to a topic", queue: "Send to a queue", function: "Invoke a function" };
 const OWN = "";
 
-/** A CloudEvent whose type fits a route's pattern. */
-function eventFor(pattern: string): object {
-  const type = pattern.replace(/\{(\w+)[^}]*\}/g, "$1").replace(/\*+/g, "sample");
-  return { specversion: "1.0", id: crypto.randomUUID(), source: "/dev", type, data: { id: "o-1001", total: 120 } };
+const kindOf = ({ kind }: FlowNode) => (kind === "dead letters" ? "queue" : kind);
+
+export const BLANK: Draft = { attributes: "", group: "" };
+
+export function draftOf(original: Submission): Draft {
+  const { target, body, group = "" } = original;
+  return { target, body, group, attributes: attributeLines(original) };
 }
 
-function attributesIn(text: string): Record<string, string> {
-  const lines = text.split("\n").filter((line) => line.trim());
-  const pairs = lines.map((line) => {
-    const [, name, value] = /^\s*([^=]+?)\s*=\s*(.+?)\s*$/.exec(line) ?? [];
-    if (!name) throw new Error(`Write the attribute "${line}" as name=value.`);
-    return [name, value];
-  });
-  return Object.fromEntries(pairs);
-}
-
-export function SendForm({ nodes, target, onTarget, onSent }: Props) {
-  const dialog = useRef<HTMLDialogElement>(null);
-  const [sample, setSample] = useState(OWN);
-  const [samples, setSamples] = useState<Record<string, unknown>>({});
-  const [body, setBody] = useState("");
-  const [error, setError] = useState<string>();
-  const node = nodes.find(({ id }) => id === target);
-  const patterns = [...new Set(nodes.flatMap(({ rows = [] }) => rows.flatMap(({ topic }) => topic ?? [])))];
-
-  /** The samples are fetched anew for the next time, so that their ids differ. */
-  function fill(choice: string) {
-    const [, kind, name = ""] = /^(\w+):(.*)$/s.exec(choice) ?? [];
-    setSample(choice);
-    if (kind) setBody(JSON.stringify(kind === "route" ? eventFor(name) : samples[name], undefined, 2));
-    get<Record<string, unknown>>("samples").then(setSamples, () => {});
-  }
-
-  const isOpen = target !== undefined;
+/** They are fetched anew as the form opens and closes and as the stack changes, so that they fit it and their ids differ. */
+function useSamples(nodes: FlowNode[], isOpen: boolean): Samples {
+  const [samples, setSamples] = useState<Samples>({ routes: [], sources: {} });
   useLayoutEffect(() => {
-    if (!isOpen) return dialog.current?.close();
+    get<Samples>("samples").then(setSamples, () => {});
+  }, [isOpen, nodes.map(({ id, state }) => `${id} ${state}`).join()]);
+  return samples;
+}
+
+/** The samples for a target, each under its value in the list. */
+function choicesFor(target: string | undefined, { routes, sources }: Samples) {
+  const own = routes.filter((sample) => sample.target === target);
+  return {
+    "For a route": own.map(({ function: owner, route, body }) => ({
+      value: `route ${owner} ${route}`,
+      label: route,
+      body,
+    })),
+    "From a source": Object.entries(sources).map(([name, payload]) => ({
+      value: `source ${name}`,
+      label: name,
+      body: JSON.stringify(payload, undefined, 2),
+    })),
+  };
+}
+
+export function SendForm({ nodes, isOpen, draft, onDraft, onSend, onClose }: Props) {
+  const dialog = useRef<HTMLDialogElement>(null);
+  const samples = useSamples(nodes, isOpen);
+  const [error, setError] = useState<string>();
+  const change = (changes: Partial<Draft>) => onDraft({ ...draft, ...changes });
+
+  const node =
+    nodes.find(({ id }) => id === draft.target) ??
+    nodes.find(({ id }) => id === samples.routes[0]?.target) ??
+    nodes.find(({ kind }) => kind in KINDS);
+  const choices = choicesFor(node?.id, samples);
+  const chosen = Object.values(choices)
+    .flat()
+    .find(({ value }) => value === draft.sample);
+  const sample = draft.body === undefined ? (chosen ?? choices["For a route"][0]) : undefined;
+  const body = draft.body ?? sample?.body ?? "";
+
+  useLayoutEffect(() => {
     setError(undefined);
-    dialog.current?.showModal();
-    fill(body || !patterns[0] ? sample : `route:${patterns[0]}`);
+    if (isOpen) dialog.current?.showModal();
+    else dialog.current?.close();
   }, [isOpen]);
 
   async function submit(event: SubmitEvent) {
     event.preventDefault();
-    const fields = new FormData(event.currentTarget as HTMLFormElement);
     try {
-      const attributes = attributesIn(String(fields.get("attributes") ?? ""));
-      const group = String(fields.get("group") ?? "") || undefined;
-      await post("send", { target: target as string, body, attributes, group } satisfies Submission);
-      onSent(target as string);
+      await onSend({
+        target: node?.id ?? "",
+        body,
+        ...attributesIn(draft.attributes),
+        group: draft.group || undefined,
+      });
+      onClose();
     } catch (failure) {
       setError((failure as Error).message);
     }
   }
 
   return (
-    <dialog ref={dialog} aria-labelledby="send-title" onClose={() => onTarget(undefined)}>
+    <dialog ref={dialog} aria-labelledby="send-title" onClose={onClose}>
       <form
         onSubmit={submit}
         onKeyDown={({ key, ctrlKey, metaKey, currentTarget }) => {
@@ -79,9 +110,9 @@ export function SendForm({ nodes, target, onTarget, onSent }: Props) {
         <div class="pair">
           <label>
             To
-            <select value={target} onChange={({ currentTarget }) => onTarget(currentTarget.value)}>
+            <select value={node?.id} onChange={({ currentTarget }) => change({ target: currentTarget.value })}>
               {Object.entries(KINDS).map(([kind, label]) => {
-                const some = nodes.filter((each) => each.kind === kind);
+                const some = nodes.filter((each) => kindOf(each) === kind);
                 return some.length === 0 ? null : (
                   <optgroup key={kind} label={label}>
                     {some.map(({ id }) => (
@@ -94,22 +125,22 @@ export function SendForm({ nodes, target, onTarget, onSent }: Props) {
           </label>
           <label>
             Sample
-            <select value={sample} onChange={({ currentTarget }) => fill(currentTarget.value)}>
+            <select
+              value={sample?.value ?? OWN}
+              onChange={({ currentTarget: { value } }) =>
+                change({ sample: value, body: value === OWN ? body : undefined })
+              }
+            >
               <option value={OWN}>Your own</option>
-              <optgroup label="For a route">
-                {patterns.map((pattern) => (
-                  <option key={pattern} value={`route:${pattern}`}>
-                    {pattern}
-                  </option>
-                ))}
-              </optgroup>
-              <optgroup label="From a source">
-                {Object.keys(samples).map((name) => (
-                  <option key={name} value={`source:${name}`}>
-                    {name}
-                  </option>
-                ))}
-              </optgroup>
+              {Object.entries(choices).map(([kind, some]) => (
+                <optgroup key={kind} label={kind}>
+                  {some.map(({ value, label }) => (
+                    <option key={value} value={value}>
+                      {label}
+                    </option>
+                  ))}
+                </optgroup>
+              ))}
             </select>
           </label>
         </div>
@@ -122,20 +153,29 @@ export function SendForm({ nodes, target, onTarget, onSent }: Props) {
             autofocus
             spellcheck={false}
             value={body}
-            onInput={({ currentTarget }) => {
-              setBody(currentTarget.value);
-              setSample(OWN);
-            }}
+            onInput={({ currentTarget }) => change({ target: node?.id, body: currentTarget.value })}
           />
         </label>
         <div class="pair" hidden={node?.kind === "function"}>
           <label>
             Attributes, one on each line
-            <textarea name="attributes" rows={2} spellcheck={false} placeholder="type=orders.eu.created" />
+            <textarea
+              name="attributes"
+              rows={2}
+              spellcheck={false}
+              placeholder="type=orders.eu.created"
+              value={draft.attributes}
+              onInput={({ currentTarget }) => change({ attributes: currentTarget.value })}
+            />
           </label>
           <label hidden={!node?.isFifo}>
             FIFO group
-            <input name="group" placeholder="default" />
+            <input
+              name="group"
+              placeholder="default"
+              value={draft.group}
+              onInput={({ currentTarget }) => change({ group: currentTarget.value })}
+            />
           </label>
         </div>
         {error && (
@@ -144,7 +184,7 @@ export function SendForm({ nodes, target, onTarget, onSent }: Props) {
           </p>
         )}
         <footer>
-          <button type="button" onClick={() => onTarget(undefined)}>
+          <button type="button" onClick={onClose}>
             Cancel
           </button>
           <button type="submit" class="primary">

@@ -4,6 +4,7 @@ import type { ComponentChildren } from "preact";
 import { fieldsOf, listOf, textOf } from "../../../core/base/values.js";
 import type { SlackPost } from "../model.js";
 import { useLive } from "./api.js";
+import { Group } from "./focus.js";
 import { clock, Empty, Icon, Json } from "./parts.js";
 
 export function Slack() {
@@ -18,7 +19,7 @@ export function Slack() {
   }
   return (
     <div class="scroll">
-      <div class="channel">
+      <Group as="div" class="channel">
         {posts.map(({ number, at, function: from, message }) => (
           <article key={number} class="post">
             <span class="logo">
@@ -36,7 +37,7 @@ export function Slack() {
             </div>
           </article>
         ))}
-      </div>
+      </Group>
     </div>
   );
 }

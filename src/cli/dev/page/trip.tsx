@@ -1,26 +1,41 @@
 import type { ComponentChildren } from "preact";
 import type { Excerpt, Forward, RouteCall, RoutedEvent, TripDetail, TripSummary } from "../model.js";
+import { Actions, type Sender } from "./actions.js";
 import { useLive } from "./api.js";
+import { Group } from "./focus.js";
+import { type Go, type Link, queryOf } from "./link.js";
 import { Badge, clock, duration, Empty, Json, Problem, plural } from "./parts.js";
 
-type OnSelect = (number: number) => void;
-
-export function TripView({ number, onSelect }: { number: number; onSelect: OnSelect }) {
-  const { value, error } = useLive<TripDetail>(`trip?number=${number}`);
-  if (error && value?.summary.number !== number) return <Empty title={error} />;
+export function TripView({ link, go, sender }: { link: Link; go: Go; sender: Sender }) {
+  const { value, error } = useLive<TripDetail>(`trip${queryOf(link)}`);
+  if (error && value?.summary.key !== link.event) {
+    return (
+      <Empty title={error}>
+        <p>The history holds the latest events, and begins anew when eventyard dev starts.</p>
+        <button type="button" onClick={() => go(undefined)}>
+          Show the latest
+        </button>
+      </Empty>
+    );
+  }
   if (!value) return null;
   const { summary, trip, attempts, before, after, omitted } = value;
   const { events, status } = trip;
   const errors = events.flatMap(({ calls }) => calls.flatMap((call) => [call, ...call.forwards]));
   const isTold = errors.some((each) => each.error?.message === trip.error?.message);
   const links = (trips: TripSummary[], label: (trip: TripSummary) => string) => (
-    <p class="links">
+    <Group as="p" class="links">
       {trips.map((each) => (
-        <button type="button" aria-current={each.number === summary.number} onClick={() => onSelect(each.number)}>
+        <button
+          key={`${each.key} ${each.attempt}`}
+          type="button"
+          aria-current={each.number === summary.number}
+          onClick={() => go({ event: each.key, attempt: each.key === summary.key ? each.attempt : undefined })}
+        >
           {label(each)} <Badge status={each.status} />
         </button>
       ))}
-    </p>
+    </Group>
   );
   const forward = (each: Forward) => (
     <ForwardStep forward={each}>
@@ -32,10 +47,11 @@ export function TripView({ number, onSelect }: { number: number; onSelect: OnSel
   );
 
   return (
-    <article class="trip" aria-label="The event's trip">
+    <article class="trip" aria-label="The event's trip" tabIndex={-1}>
       <header>
         <h2>{summary.topic}</h2>
         <Badge status={status} />
+        <Actions detail={value} link={link} sender={sender} />
         <p>
           {trip.function} · {clock(trip.at)} · {duration(summary.milliseconds)} · attempt {trip.attempt} ·{" "}
           <code>{summary.id}</code>
@@ -54,7 +70,7 @@ export function TripView({ number, onSelect }: { number: number; onSelect: OnSel
             <EventStep event={event} source={trip.source} />
             {event.refusals && <Refusals refusals={event.refusals} isFault={status !== "done" && !event.emittedBy} />}
             {event.calls.map((call) => [
-              <CallStep key={call} call={call} data={event.data} />,
+              <CallStep key={call.route} call={call} data={event.data} />,
               call.forwards.map(forward),
             ])}
           </>
@@ -117,7 +133,18 @@ function Refusals({ refusals, isFault }: { refusals: { route: string; reason: st
   );
 }
 
-function CallStep({ call: { route, value, error, milliseconds }, data }: { call: RouteCall; data: Excerpt }) {
+function CallStep({ call, data }: { call: RouteCall; data: Excerpt }) {
+  const { route, value, error, milliseconds, isDuplicate } = call;
+  if (isDuplicate && !error) {
+    return (
+      <Step title={["Route ", <code key="route">{route}</code>, " skipped it as a duplicate"]} tone="warn">
+        <small>
+          The route is idempotent and has handled this event before, so its handler did not run. To run it again, change
+          the event's id, or the data that its key is made of.
+        </small>
+      </Step>
+    );
+  }
   const hasEnded = milliseconds !== undefined;
   const result = value === undefined ? "returned nothing" : value === data ? "passed the data on" : "returned";
   const verb = error ? "threw" : hasEnded ? result : "had not finished";
