@@ -95,7 +95,7 @@ describe("a record of many events", () => {
 });
 
 describe("memory", () => {
-  it("forwards 200,000 log lines to SQS in a 128 MB heap", async () => {
+  it("forwards 200,000 log lines to SQS in a 128 MB heap", { tags: "long", timeout: 480_000 }, async () => {
     const { code, stdout } = await node([
       "--max-old-space-size=128",
       "--max-semi-space-size=8",
@@ -103,7 +103,7 @@ describe("memory", () => {
       "lean",
     ]);
     expect([code, stdout && JSON.parse(stdout)]).toMatchObject([0, { accepted: 200_000, batchItemFailures: [] }]);
-  }, 480_000);
+  });
 
   it.each([
     ["received", (payload) => payload, messages(200)],

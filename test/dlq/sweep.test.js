@@ -98,7 +98,7 @@ describe("a standard queue", () => {
     expect((await rig.idsOf(rig.dead)).sort()).toEqual(ids(35));
   });
 
-  it("ends although new messages never stop arriving", async (test) => {
+  it("ends although new messages never stop arriving", { tags: "long" }, async (test) => {
     const rig = await startRig(test);
     await rig.fill(orders(5));
     rig.on("ReceiveMessage", async (request, pass) => {

@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { PermanentError } from "eventyard";
 import { expect, it } from "vitest";
 import { SCENARIOS } from "./scenarios.js";

@@ -10,3 +10,7 @@ Object.assign(process.env, {
   AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: "true",
   METADATA_SERVER_DETECTION: "none",
 });
+
+// Node reads these certificates as it starts, which is most of a short process's time. Only an install needs them.
+if (process.env.NODE_EXTRA_CA_CERTS) process.env.CERTIFICATES_FOR_INSTALLS = process.env.NODE_EXTRA_CA_CERTS;
+delete process.env.NODE_EXTRA_CA_CERTS;

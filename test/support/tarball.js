@@ -14,7 +14,13 @@ export const LOCKED_DEPENDENCIES = Object.keys(manifest.dependencies).map(locked
 
 /** Runs a command that must succeed, and gives what it printed. */
 export async function shell(command, cwd, env) {
-  const settings = { npm_config_prefer_offline: "true", npm_config_audit: "false", npm_config_fund: "false", ...env };
+  const settings = {
+    npm_config_prefer_offline: "true",
+    npm_config_audit: "false",
+    npm_config_fund: "false",
+    NODE_EXTRA_CA_CERTS: process.env.CERTIFICATES_FOR_INSTALLS,
+    ...env,
+  };
   const { code, stdout, stderr } = await run("sh", ["-c", command], { cwd, env: settings });
   expect(code, `${command}\n${stdout}${stderr}`).toBe(0);
   return stdout;

@@ -74,7 +74,7 @@ describe("retries", () => {
 });
 
 describe("memory", () => {
-  it.each(["exec", "queue"])("holds 10,000 runs of 20 KB from %s in a 96 MB heap", async (method) => {
+  it.each(["exec", "queue"])("holds 10,000 runs of 20 KB from %s in a 96 MB heap", { tags: "long" }, async (method) => {
     const text = `import { Tasks } from "eventyard/tasks";
       const tasks = new Tasks(undefined, { capacity: 10_000 });
       let count = 0;
