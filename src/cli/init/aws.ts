@@ -1,96 +1,107 @@
-import { json, ROUTER, type Starter } from "./project.js";
+import { isBuiltin } from "node:module";
+import { APP_FILES } from "./aws-app.js";
+import { BUILD, json, type Starter } from "./project.js";
 
-const check = (template: string) => `eventyard check src/app.ts ${template}`;
+// These name their function, so that they still work when the stack gains another.
+const check = (template: string) => `eventyard check src/app.ts ${template} --function price`;
+const dev = (template: string) => `eventyard dev price=src/app.ts --template ${template} --retry-after 2`;
 
-const QUEUES = `  Queue:
+/** Adds the app, and what it needs, to a stack. */
+function withApp(stack: Pick<Starter, "files" | "tools" | "ignored" | "dev" | "package" | "deploy">): Starter {
+  return {
+    ...stack,
+    files: { ...APP_FILES, ...stack.files },
+    test: "tsx --env-file=.env.example --test test/*.test.ts",
+    firstSteps: ["npm run dev"],
+    dependencies: { zod: 4 },
+    // fauxqs 2 needs node:sqlite.
+    tools: { fauxqs: isBuiltin("node:sqlite") ? 2 : 1, tsx: 4, ...stack.tools },
+  };
+}
+
+const QUEUES = `  Orders:
     Type: AWS::SQS::Queue
     Properties:
       VisibilityTimeout: 180 # six times the function's timeout
       RedrivePolicy:
         deadLetterTargetArn: !GetAtt DeadLetters.Arn
-        maxReceiveCount: 5
+        maxReceiveCount: 10 # the app gives up first, at 5, and says why in its letter
+  Priced:
+    Type: AWS::SQS::Queue
+    Properties:
+      VisibilityTimeout: 180
+      RedrivePolicy:
+        deadLetterTargetArn: !GetAtt DeadLetters.Arn
+        maxReceiveCount: 10
   DeadLetters:
     Type: AWS::SQS::Queue
     Properties:
-      MessageRetentionPeriod: 1209600`;
-
-/** `setting` is the one in the stack that makes Lambda read a partial reply. */
-function app(setting: string): Record<string, string> {
-  return {
-    "src/app.ts": `import { echo, gt, Router } from "eventyard";
-import { lambda } from "eventyard/aws";
-
-${ROUTER}
-
-// partialBatch must agree with ${setting}.
-export const handler = lambda(router, { partialBatch: true, topic: ({ attributes }) => attributes.type });
-`,
-    "test/app.test.mjs": `import assert from "node:assert/strict";
-import { test } from "node:test";
-import { batch, lambdaContext, sqsEvent } from "eventyard/testing";
-import { handler } from "../build/index.js";
-
-test("takes an order, and leaves one without a total on the queue", async () => {
-  const attributes = { type: "orders.eu.created" };
-  const event = batch(sqsEvent({ total: 120 }, { id: "good", attributes }), sqsEvent({}, { id: "bad", attributes }));
-  assert.deepEqual(await handler(event, lambdaContext()), { batchItemFailures: [{ itemIdentifier: "bad" }] });
-});
-`,
-  };
-}
+      MessageRetentionPeriod: 1209600 # 14 days`;
 
 export function serverlessStarter(name: string): Starter {
-  const checked = `osls package && ${check(".serverless/cloudformation-template-update-stack.json")}`;
-  return {
-    package: checked,
-    deploy: `${checked} && osls deploy --package .serverless`,
+  const template = ".serverless/cloudformation-template-update-stack.json";
+  return withApp({
+    dev: `${BUILD} && osls package && ${dev(template)}`,
+    package: `${BUILD} && osls package && ${check(template)}`,
+    deploy: "npm run package && osls deploy --package .serverless",
     tools: { osls: 4 },
     ignored: [".serverless/"],
     files: {
-      ...app("functionResponseType in serverless.yml"),
       "serverless.yml": `service: ${name}
 
 provider:
   name: aws
   runtime: nodejs24.x
   architecture: arm64
+  timeout: 30
   logRetentionInDays: 30
+  iam:
+    role:
+      statements:
+        - Effect: Allow
+          Action: sqs:SendMessage
+          Resource: [!GetAtt Priced.Arn, !GetAtt DeadLetters.Arn]
 
 package:
-  artifact: build/function.zip
+  individually: true
 
 functions:
-  router:
+  price:
     handler: index.handler
-    timeout: 30
+    package:
+      artifact: build/function.zip
+    environment:
+      PRICED_QUEUE_URL: !Ref Priced
+      DEAD_LETTER_QUEUE_URL: !Ref DeadLetters
     events:
       - sqs:
-          arn: !GetAtt Queue.Arn
+          arn: !GetAtt Orders.Arn
           functionResponseType: ReportBatchItemFailures
 
 resources:
   Resources:
 ${QUEUES.replace(/^/gm, "  ")}
   Outputs:
-    QueueUrl:
-      Value: !Ref Queue
+    OrdersUrl:
+      Value: !Ref Orders
 `,
     },
-  };
+  });
 }
 
 export function samStarter(name: string): Starter {
-  return {
-    package: check("template.yaml"),
-    deploy: `${check("template.yaml")} && sam deploy --stack-name ${name} --resolve-s3 --capabilities CAPABILITY_IAM`,
+  const template = "template.yaml";
+  return withApp({
+    dev: dev(template),
+    package: `${BUILD} && ${check(template)}`,
+    deploy: `npm run package && sam deploy --stack-name ${name} --resolve-s3 --capabilities CAPABILITY_IAM`,
     ignored: [".aws-sam/"],
     files: {
-      ...app("FunctionResponseTypes in template.yaml"),
-      "template.yaml": `AWSTemplateFormatVersion: "2010-09-09"
+      [template]: `AWSTemplateFormatVersion: "2010-09-09"
 Transform: AWS::Serverless-2016-10-31
 
 Resources:
-  Router:
+  Price:
     Type: AWS::Serverless::Function
     Properties:
       CodeUri: build/function.zip
@@ -99,48 +110,65 @@ Resources:
       Architectures: [arm64]
       MemorySize: 256
       Timeout: 30
+      Environment:
+        Variables:
+          PRICED_QUEUE_URL: !Ref Priced
+          DEAD_LETTER_QUEUE_URL: !Ref DeadLetters
+      Policies:
+        - SQSSendMessagePolicy:
+            QueueName: !GetAtt Priced.QueueName
+        - SQSSendMessagePolicy:
+            QueueName: !GetAtt DeadLetters.QueueName
       Events:
-        Queue:
+        Orders:
           Type: SQS
           Properties:
-            Queue: !GetAtt Queue.Arn
+            Queue: !GetAtt Orders.Arn
             FunctionResponseTypes: [ReportBatchItemFailures]
 ${QUEUES}
 
 Outputs:
-  QueueUrl:
-    Value: !Ref Queue
+  OrdersUrl:
+    Value: !Ref Orders
 `,
     },
-  };
+  });
 }
 
 export function cdkStarter(name: string): Starter {
+  const template = `cdk.out/${name}.template.json`;
+  // The CDK's own command looks for an account, and only deploying needs one.
   const synthesize = "tsx infra/stack.ts";
-  const checked = check(`cdk.out/${name}.template.json`);
-  return {
-    // The CDK's own command looks for an account, and packaging needs none.
-    package: `${synthesize} && ${checked}`,
-    deploy: `cdk synth --quiet && ${checked} && cdk deploy --app cdk.out`,
-    tools: { "aws-cdk": 2, "aws-cdk-lib": 2, constructs: 10, esbuild: 0, tsx: 4 },
+  return withApp({
+    dev: `${synthesize} && ${dev(template)}`,
+    package: `${synthesize} && ${check(template)}`,
+    deploy: `cdk synth --quiet && ${check(template)} && cdk deploy --app cdk.out`,
+    tools: { "aws-cdk": 2, "aws-cdk-lib": 2, constructs: 10, esbuild: 0 },
     ignored: ["cdk.out/"],
     files: {
-      ...app("the stack: RouterFunction sets reportBatchItemFailures"),
       "cdk.json": json({ app: `npx ${synthesize}` }),
-      "infra/stack.ts": `import { App, CfnOutput, Stack } from "aws-cdk-lib";
+      "infra/stack.ts": `import { App, CfnOutput, Duration, Stack } from "aws-cdk-lib";
 import { Queue } from "aws-cdk-lib/aws-sqs";
 import { RouterFunction } from "eventyard/cdk";
 
 const app = new App({ outdir: process.env.CDK_OUTDIR ?? "cdk.out" });
 const stack = new Stack(app, "${name}");
 
-// RouterFunction gives the queue its visibility timeout and a dead-letter queue.
-const queue = new Queue(stack, "Queue");
-new RouterFunction(stack, "Router", { entry: "src/app.ts", from: [queue] });
-new CfnOutput(stack, "QueueUrl", { value: queue.queueUrl });
+const deadLetters = new Queue(stack, "DeadLetters", { retentionPeriod: Duration.days(14) });
+// The app gives up first, at 5, and says why in its letter.
+const orders = new Queue(stack, "Orders", { deadLetterQueue: { queue: deadLetters, maxReceiveCount: 10 } });
+const priced = new Queue(stack, "Priced");
+
+// RouterFunction sets the visibility timeout, partial replies and permissions.
+new RouterFunction(stack, "Price", {
+  entry: "src/app.ts",
+  from: [orders],
+  to: { PRICED_QUEUE_URL: priced, DEAD_LETTER_QUEUE_URL: deadLetters },
+});
+new CfnOutput(stack, "OrdersUrl", { value: orders.queueUrl });
 
 app.synth();
 `,
     },
-  };
+  });
 }

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { fieldsOf } from "../../core/base/values.js";
-import { ownSpecifier, readManifest } from "../manifest.js";
+import { ownSpecifier, readManifest, specifierIn } from "../manifest.js";
 import { harmless, paint, type ReportOptions, report } from "../terminal.js";
 import { cdkStarter, samStarter, serverlessStarter } from "./aws.js";
 import { gcpStarter } from "./gcp.js";
@@ -35,8 +35,10 @@ function init(folder: string, options: InitOptions): void {
         .toLowerCase()
         .replace(/[^a-z\d]+/g, "-"),
     )?.[0] ?? "events";
-  const starter = options.gcp ? gcpStarter : options.cdk ? cdkStarter : options.sam ? samStarter : serverlessStarter;
-  const { files, scripts, install } = project(name, ownSpecifier(), starter(name));
+  const starterFor = options.gcp ? gcpStarter : options.cdk ? cdkStarter : options.sam ? samStarter : serverlessStarter;
+  const starter = starterFor(name);
+  const eventyard = ownSpecifier();
+  const { files, scripts, install } = project(name, eventyard, starter);
   const created: string[] = [];
   const kept: string[] = [];
   for (const [file, contents] of Object.entries(files)) {
@@ -55,14 +57,13 @@ function init(folder: string, options: InitOptions): void {
   const settings = Object.entries(scripts)
     .filter(([script]) => !existing[script] || String(existing[script]).includes("no test specified"))
     .map(([script, command]) => `scripts.${script}="${command}"`);
+  const installSelf = specifierIn(folder) ? [] : [`npm install ${JSON.stringify(`eventyard@${eventyard}`)}`];
   const next = [
     ...(folder === "." ? [] : [`cd ${JSON.stringify(folder)}`]),
     ...(kept.includes("package.json")
-      ? [`npm pkg set type=module ${settings.join(" ")}`, ...install]
+      ? [`npm pkg set type=module ${settings.join(" ")}`, ...installSelf, ...install]
       : ["npm install"]),
-    "npm test",
-    `npx eventyard sample ${options.gcp ? "pubsub" : "sqs"} > event.json`,
-    "npx eventyard invoke src/app.ts event.json",
+    ...starter.firstSteps,
   ];
   report(options, { created, kept, next }, () => [
     ...created.map((file) => `${paint("green", "created")} ${file}`),

@@ -1,11 +1,14 @@
-import { ROUTER, type Starter } from "./project.js";
+import { BUILD, type Starter } from "./project.js";
 
 export function gcpStarter(projectName: string): Starter {
   // No topic's name may start with "goog", and no bucket's may hold "google" or anything like it.
   const words = projectName.split("-").filter((word) => !/^goog|g[o0]{2}g[l1]e/.test(word));
   const name = /^[a-z].+/.test(words.join("-")) ? words.join("-") : "events";
   return {
+    test: `${BUILD} && node --test`,
+    package: BUILD,
     deploy: "terraform init && terraform apply",
+    firstSteps: ["npm test", "npx eventyard sample pubsub > event.json", "npx eventyard invoke src/app.ts event.json"],
     dependencies: { "@google-cloud/functions-framework": 5 },
     ignored: [".terraform/", "*.tfstate*"],
     files: {
@@ -13,7 +16,12 @@ export function gcpStarter(projectName: string): Starter {
 import { echo, gt, Router } from "eventyard";
 import { cloudEvent } from "eventyard/gcp";
 
-${ROUTER}
+export const router = new Router();
+
+router.on({ topic: "orders.{region}.created", filter: gt("total", 0), forward: echo() }, ({ params, data }) => ({
+  region: params.region,
+  order: data,
+}));
 
 // The timeout must agree with timeout_seconds in main.tf.
 export const handler = cloudEvent(router, { timeout: 60_000, topic: ({ attributes }) => attributes.type });

@@ -1,9 +1,13 @@
 /** What sets one kind of project apart. */
 export interface Starter {
   readonly files: Record<string, string>;
-  /** The commands that make what is deployed, and that deploy it. Both run after `build`. */
-  readonly package?: string;
+  /** The scripts of these names. `deploy` runs after `typecheck` and `test`. */
+  readonly dev?: string;
+  readonly test: string;
+  readonly package: string;
   readonly deploy: string;
+  /** The commands that show it at work, once it is installed. */
+  readonly firstSteps: readonly string[];
   /** Packages, each with its major version. */
   readonly dependencies?: Record<string, number>;
   readonly tools?: Record<string, number>;
@@ -19,19 +23,15 @@ interface Project {
 
 export const json = (value: unknown) => `${JSON.stringify(value, undefined, 2)}\n`;
 
-export const ROUTER = `export const router = new Router();
-
-router.on({ topic: "orders.{region}.created", filter: gt("total", 0), forward: echo() }, ({ params, data }) => ({
-  region: params.region,
-  order: data,
-}));`;
+export const BUILD = "npm run build";
 
 export function project(name: string, eventyard: string, starter: Starter): Project {
   const scripts = {
+    ...(starter.dev && { dev: starter.dev }),
     build: "eventyard build src/app.ts",
     typecheck: "tsc",
-    test: "npm run build && node --test",
-    package: ["npm run build", starter.package ?? []].flat().join(" && "),
+    test: starter.test,
+    package: starter.package,
     deploy: `npm run typecheck && npm test && ${starter.deploy}`,
   };
   const dependencies = Object.entries(starter.dependencies ?? {});
