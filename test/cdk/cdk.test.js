@@ -11,16 +11,7 @@ import { Topic } from "aws-cdk-lib/aws-sns";
 import { Queue } from "aws-cdk-lib/aws-sqs";
 import { RouterFunction } from "eventyard/cdk";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
-import {
-  appWith,
-  check,
-  expectLintFree,
-  expectOnly,
-  FAULTS,
-  initProject,
-  NOTHING,
-  withFault,
-} from "../stack/support.js";
+import { appWith, check, expectLintFree, expectOnly, FAULTS, NOTHING, withFault } from "../stack/support.js";
 
 const outdir = mkdtempSync(join(tmpdir(), "eventyard-"));
 afterAll(() => rmSync(outdir, { recursive: true }));
@@ -153,12 +144,3 @@ describe("RouterFunction", () => {
     expect(() => synthesize(props)).toThrow(message);
   });
 });
-
-it("init --cdk gives a project that type-checks, and packages with no finding", async ({ skip }) => {
-  const { cwd, script, manifest } = await initProject("--cdk");
-  expect(manifest.scripts.deploy).toContain("eventyard check src/app.ts cdk.out/shop.template.json && ");
-  writeFileSync(join(cwd, "package-lock.json"), "{}");
-  await script("typecheck");
-  expect(await script("package")).toContain("0 errors, 0 warnings, 0 unchecked.");
-  await expectLintFree(join(cwd, "cdk.out/shop.template.json"), skip);
-}, 240_000);

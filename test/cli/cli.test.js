@@ -265,10 +265,37 @@ describe("the other commands", () => {
     expect(readFileSync(join(cwd, ".gitignore"), "utf8")).toBe("mine");
     const { resource } = await parse("main.tf", readFileSync(join(cwd, "main.tf"), "utf8"));
     expect(resource.google_cloudfunctions2_function.router[0].event_trigger[0].retry_policy).toBe("RETRY_POLICY_RETRY");
+    expect(resource.google_cloudfunctions2_function.router[0].build_config[0].service_account).toContain(
+      "account.build.id",
+    );
+    expect(resource.google_project_iam_member.builder).toMatchObject([
+      { role: "roles/cloudbuild.builds.builder", member: expect.stringContaining("account.build.member") },
+    ]);
     mkdirSync(join(cwd, "node_modules"));
     symlinkSync(process.cwd(), join(cwd, "node_modules/eventyard"));
     await cli("build src/app.ts");
     expect(await node(["--test", "test/app.test.mjs"], { cwd })).toMatchObject({ code: 0 });
+  });
+
+  it.each([
+    ["google-events", "events-events"],
+    ["Goog", "events-events"],
+    ["my-g00gle-shop", "my-shop-events"],
+    ["google-2-go", "events-events"],
+  ])("init --gcp in %s names the topic %s, which Google accepts", async (folder, topic) => {
+    const { cwd, cli } = project();
+    await cli(`init --gcp ${folder}`);
+    const { resource } = await parse("main.tf", readFileSync(join(cwd, folder, "main.tf"), "utf8"));
+    expect(resource.google_pubsub_topic.events[0].name).toBe(topic);
+  });
+
+  it("init tells a project that lacks eventyard to install it from where this copy came", async () => {
+    const { cwd, json } = project({
+      "package.json": JSON.stringify({ dependencies: { eventyard: "file:eventyard.tgz" } }),
+      "shop/package.json": "{}",
+    });
+    expect((await json("init shop")).next).toContain(`npm install "eventyard@file:${join(cwd, "eventyard.tgz")}"`);
+    expect((await json("init")).next.join("\n")).not.toContain("eventyard@");
   });
 
   it.each([

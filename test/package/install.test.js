@@ -63,9 +63,3 @@ it.each([
   expect((await priced.drain()).map(({ body }) => JSON.parse(body).data)).toEqual([{ id: "o-1", total: 100, tax: 20 }]);
   expect(slack.messages).toHaveLength(1);
 });
-
-it("has a command that needs nothing else", async () => {
-  await shell("npx eventyard init && npx eventyard sample sqs > event.json", cwd);
-  expect(await shell("npx eventyard explain src/app.ts event.json", cwd)).toContain("✓ orders.{region}.created");
-  expect(await shell("npx eventyard build src/app.ts && node --test", cwd)).toMatch(/\bpass 1\b/);
-});

@@ -1,6 +1,4 @@
 import { spawnSync } from "node:child_process";
-import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
-import { delimiter, join, resolve } from "node:path";
 import { expect } from "vitest";
 import { CLI, folderWith, node, run } from "../support/process.js";
 
@@ -101,23 +99,6 @@ export function withFault(sound, fault) {
     retarget: () => [...policies, ...all("Lambda::Function")].map((each) => repoint(each, "Inbox")),
   });
   return template;
-}
-
-/** Writes a project with `init`. Its packages are this repository's, which it finds in the folders above it. */
-export async function initProject(flag, name = "shop") {
-  const cwd = join(folderWith(), name);
-  expect(await node([CLI, "init", flag, cwd])).toMatchObject({ code: 0 });
-  mkdirSync(join(cwd, "node_modules/.bin"), { recursive: true });
-  symlinkSync(process.cwd(), join(cwd, "node_modules/eventyard"));
-  symlinkSync(CLI, join(cwd, "node_modules/.bin/eventyard"));
-  const read = (file) => readFileSync(join(cwd, file), "utf8");
-  const env = { PATH: resolve("node_modules/.bin") + delimiter + process.env.PATH };
-  async function script(name) {
-    const { code, stdout, stderr } = await run("npm", ["run", "--silent", name], { cwd, env });
-    expect(code, stdout + stderr).toBe(0);
-    return stdout;
-  }
-  return { cwd, read, script, manifest: JSON.parse(read("package.json")) };
 }
 
 /** Lints a template where cfn-lint is installed, and otherwise marks the test as skipped. */

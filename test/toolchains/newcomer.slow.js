@@ -1,46 +1,166 @@
-// A new user's first minutes, in an empty folder, with whatever the printed commands install.
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
-import { expect, it } from "vitest";
-import { folderApart } from "../support/process.js";
+// A new user's first minutes, in a folder that holds only the tarball, with whatever the printed commands install.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { SQS } from "@aws-sdk/client-sqs";
+import { expect, it, onTestFinished, vi } from "vitest";
+import { startOutside } from "../dev/rig.js";
+import { expectLintFree } from "../stack/support.js";
+import { awsConfig } from "../support/aws.js";
+import { postJson } from "../support/helpers.js";
+import { eventually, folderApart } from "../support/process.js";
 import { locked, shell, useTarball } from "../support/tarball.js";
 
 const tarball = useTarball();
+const folderWithTarball = () => folderApart({ "eventyard.tgz": readFileSync(tarball()) });
+const read = (...path) => readFileSync(join(...path), "utf8");
+const blocksIn = (text) => Array.from(text.matchAll(/^```(\w+)\n(.*?)^```/gms), ([, kind, code]) => ({ kind, code }));
+
+const OSLS_TEMPLATE = ".serverless/cloudformation-template-update-stack.json";
+const NO_FINDING = "0 errors, 0 warnings, 0 unchecked.";
+
+/** Runs a command that starts `dev`, until the test ends or `stop` is called. */
+async function startDev(command, cwd, env) {
+  // In a group of its own, so that the signal reaches all that npm starts, as Ctrl+C does.
+  const child = spawn("sh", ["-c", command], { cwd, detached: true, env: { ...process.env, NO_COLOR: "1", ...env } });
+  const closed = once(child, "close");
+  let output = "";
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.on("data", (chunk) => {
+      output += chunk;
+    });
+  }
+  async function stop() {
+    if (child.exitCode === null && child.signalCode === null) process.kill(-child.pid, "SIGINT");
+    await closed;
+  }
+  onTestFinished(stop);
+  await vi.waitFor(() => expect(output).toContain("is ready"), { timeout: 120_000 });
+
+  const [, page] = /^Open (\S+)/m.exec(output);
+  // The CDK adds a hash to each name.
+  const listed = (name) => new RegExp(`^ +(?<id>${name}\\w*) +(?<url>http\\S+)`, "m").exec(output).groups;
+  const sqs = new SQS(awsConfig(listed("Endpoint").url));
+  return {
+    stop,
+    output: () => output,
+    /** Sends a message as the page's form does. */
+    async send(queue, body) {
+      expect((await postJson(`${page}/api/send`, { target: listed(queue).id, body })).status).toBe(200);
+    },
+    receive: (queue) =>
+      eventually(async () => {
+        const { Messages } = await sqs.receiveMessage({ QueueUrl: listed(queue).url });
+        return JSON.parse(Messages[0].Body);
+      }),
+  };
+}
+
+/** Runs the commands of a part of the manual, and expects what it shows them to print. */
+async function followCommands(text, cwd) {
+  const steady = (text) => text.replace(/[\d.]+ ms/g, "").trim();
+  let printed;
+  for (const { kind, code } of blocksIn(text)) {
+    if (kind === "text") expect(steady(printed)).toContain(steady(code));
+    // A command that the page shows to fail says so.
+    else printed = await shell(`set -e\n${code.replace(/^(.*?) +# exits with 1$/gm, "$1 || [ $? = 1 ]")}`, cwd);
+  }
+}
 
 it("follows the getting-started page, and sees what it shows", async () => {
-  const cwd = folderApart();
-  const steady = (text) =>
-    text
-      .replace(/[\d.]+ ms/g, "")
-      .replace(/[\da-f-]{36}/g, "")
-      .trim();
-  const blocks = Array.from(readFileSync("docs/getting-started.md", "utf8").matchAll(/^```(\w+)\n(.*?)^```/gms));
-  let printed;
-  for (const [, language, text] of blocks) {
-    if (language === "sh") {
-      const commands = text
-        .replace(/\S+\.tgz/, tarball())
-        .replace(/(?<=install .*)(zod|vitest|@aws-sdk\/\S+)/g, locked);
-      // A command that the page shows to fail says so.
-      printed = await shell(`set -e\n${commands.replace(/^(.*?) +# exits with 1$/gm, "$1 || [ $? = 1 ]")}`, cwd);
-    } else if (language === "text") {
-      expect(steady(printed)).toContain(steady(text));
-    } else {
-      const file = join(cwd, /^\/\/ (\S+)/.exec(text)[1]);
-      mkdirSync(dirname(file), { recursive: true });
-      writeFileSync(file, text);
-    }
+  const blocks = blocksIn(read("docs/getting-started.md"));
+  function next(kind) {
+    expect(blocks[0].kind).toBe(kind);
+    return blocks.shift().code;
   }
-  expect(printed).toContain("Deploy the zip to Lambda");
+  const nextFile = () => /^\/\/ (\S+)\n(.*)/s.exec(next("ts")).slice(1);
+  const home = folderWithTarball();
+  const cwd = join(home, "shop");
+  async function runUntilDev(from) {
+    const commands = next("sh").trim().split("\n");
+    await shell(commands.slice(0, -1).join(" && "), from);
+    return startDev(commands.at(-1), cwd);
+  }
+  function expectAsWritten() {
+    const [file, code] = nextFile();
+    expect(read(cwd, file)).toBe(code);
+  }
+
+  const one = await runUntilDev(home);
+  await one.send("Orders", next("json"));
+  expect(await one.receive("Priced")).toMatchObject({ type: "orders.priced", data: { id: "o-1", cents: 12000 } });
+  await one.stop();
+  for (const _ of ["the contract", "the app", "its test"]) expectAsWritten();
+  expect(await shell(next("sh"), cwd)).toMatch(/\bpass 1\b/);
+
+  const [file, code] = nextFile();
+  writeFileSync(join(cwd, file), code);
+  writeFileSync(join(cwd, "serverless.yml"), read(cwd, "serverless.yml").replace("functions:\n", `$&${next("yaml")}`));
+  const two = await runUntilDev(cwd);
+  await two.send("Orders", next("json"));
+  const line = next("text");
+  await eventually(() => expect(two.output()).toContain(line));
+  await two.stop();
+
+  expect((await shell(next("sh"), cwd)).split(NO_FINDING)).toHaveLength(3);
+  const zips = Object.values(JSON.parse(read(cwd, OSLS_TEMPLATE)).Resources).map(
+    (each) => each.Properties?.Code?.S3Key,
+  );
+  expect(new Set(zips.filter(Boolean)).size).toBe(2);
+  expect(blocks).toEqual([]);
+
+  await shell("npm run typecheck", cwd);
+  await followCommands(/^## Trying an event$(.*?)^## /ms.exec(read("docs/tools.md"))[1], cwd);
 });
 
-it.each(["--aws", "--sam", "--cdk", "--gcp"])(
-  "gets a project that type-checks and packages from init %s",
-  async (flag) => {
-    const cwd = folderApart();
-    await shell(`npm install ${tarball()}`, cwd);
-    const { next } = JSON.parse(await shell(`npx eventyard init ${flag} --json`, cwd));
-    expect(await shell(next.join(" && "), cwd)).toContain('would forward orders.eu.created to echo: {"region":"eu"');
-    await shell("npm run typecheck && npm run package", cwd, { SLS_TELEMETRY_DISABLED: "1" });
-  },
-);
+it.for([
+  ["--aws", OSLS_TEMPLATE, ["osls"]],
+  ["--sam", "template.yaml", []],
+  ["--cdk", "cdk.out/shop.template.json", ["aws-cdk", "aws-cdk-lib", "constructs", "esbuild"]],
+])("sees events flow in the project of init %s, which packages with no finding", async ([flag, template, tools], t) => {
+  const home = folderWithTarball();
+  const cwd = join(home, "shop");
+  const account = await startOutside();
+  const env = { AWS_ENDPOINT_URL: account.url };
+  const { next } = JSON.parse(await shell(`npx --yes ./eventyard.tgz init shop ${flag} --json`, home));
+  await shell(next.slice(0, -1).join(" && "), home);
+
+  const dev = await startDev(next.at(-1), cwd, env);
+  await dev.send("Orders", '{ "id": "o-1", "total": 100 }');
+  await dev.send("Orders", '{ "id": "o-2", "total": -5 }');
+  expect(await dev.receive("Priced")).toMatchObject({ type: "orders.priced", data: { id: "o-1", cents: 12000 } });
+  expect(await dev.receive("DeadLetters")).toMatchObject({ data: { cause: { code: "SCHEMA" } } });
+  await dev.stop();
+
+  const { scripts, devDependencies } = JSON.parse(read(cwd, "package.json"));
+  expect(Object.keys(devDependencies)).toEqual(["@types/node", "fauxqs", "tsx", "typescript", ...tools].sort());
+  expect(scripts.deploy.replace("npm run package", scripts.package)).toContain(
+    `eventyard check src/app.ts ${template} --function price && `,
+  );
+  expect(await shell("rm .env && npm run typecheck && npm test", cwd)).toMatch(/\bpass 1\b/);
+  expect(await shell("npm run package", cwd, env)).toContain(NO_FINDING);
+  expect(account.requests).toEqual([]);
+  await expectLintFree(join(cwd, template), t.skip);
+});
+
+it("adds the starter to a project that has eventyard, whose command needs nothing else", async () => {
+  const cwd = folderApart();
+  await shell(`npm install ${tarball()} ${locked("zod")}`, cwd);
+  const { next } = JSON.parse(await shell("npx eventyard init --sam --json", cwd));
+  await shell("npx eventyard sample sqs > event.json && npx eventyard build src/app.ts", cwd);
+  expect(await shell("npx eventyard explain src/app.ts event.json", cwd)).toContain("✓ price");
+
+  await shell(next.slice(0, -1).join(" && "), cwd);
+  expect(await shell("npm test", cwd)).toMatch(/\bpass 1\b/);
+  const dev = await startDev(next.at(-1), cwd);
+  await dev.send("Orders", '{ "id": "o-1", "total": 100 }');
+  expect(await dev.receive("Priced")).toMatchObject({ data: { cents: 12000 } });
+});
+
+it("gets a project that type-checks and packages from init --gcp", async () => {
+  const home = folderWithTarball();
+  const { next } = JSON.parse(await shell("npx --yes ./eventyard.tgz init shop --gcp --json", home));
+  expect(await shell(next.join(" && "), home)).toContain('would forward orders.eu.created to echo: {"region":"eu"');
+  await shell("npm run typecheck && npm run package", join(home, "shop"));
+});
