@@ -1,3 +1,4 @@
+/** @module-tag long */
 // The packed tarball, installed alone in a folder far from this one. test/toolchains has the slower projects.
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";

@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { isBuiltin } from "node:module";
 import type { buildApp } from "fauxqs";
 import { escapeUnits } from "../../core/base/log.js";
 import { type Fields, fieldsOf, listOf } from "../../core/base/values.js";
@@ -19,7 +20,7 @@ export const md5 = (text: string) => createHash("md5").update(text).digest("hex"
 export async function loadFauxqs(aliases: ReadonlyMap<unknown, unknown>): Promise<Fauxqs> {
   const { buildApp } = await import("fauxqs").catch((error) => {
     if (fieldsOf(error).code !== "ERR_MODULE_NOT_FOUND") throw error;
-    const version = Number.parseInt(process.versions.node, 10) < 22 ? "@1" : ""; // later ones need node:sqlite
+    const version = isBuiltin("node:sqlite") ? "" : "@1"; // later ones need node:sqlite
     throw new Error(`dev runs its queues on the package fauxqs. Run: npm install --save-dev fauxqs${version}`);
   });
   const app = buildApp({ logger: false, defaultRegion: REGION });
