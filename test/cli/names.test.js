@@ -36,9 +36,10 @@ describe("a bare name for a queue", () => {
     const endpoint = await sqs.listen({ host: "127.0.0.1", port: 0 });
     const { QueueUrl } = await new SQS(awsConfig(endpoint)).createQueue({ QueueName: "dead" });
     const dlq = (...args) => node(["dist/cli.js", "dlq", ...args], { cwd, env: { AWS_ENDPOINT_URL: endpoint } });
-    const [ls, redrive, full] = await Promise.all([
+    const [ls, redrive, dryRun, full] = await Promise.all([
       dlq("ls", "Dead"),
       dlq("redrive", QueueUrl, "--to", "Inbox"),
+      dlq("redrive", QueueUrl, "--to", "orders", "--dry-run"),
       dlq("ls", "projects/shop/subscriptions/dead"),
     ]);
     expect([ls.code, ls.stderr]).toEqual([
@@ -46,6 +47,7 @@ describe("a bare name for a queue", () => {
       expect.stringMatching(/"Dead" is not a queue's address. Give a URL such as https/),
     ]);
     expect(redrive.stderr).toMatch(/"Inbox" is not a queue's address.*topics/);
+    expect([dryRun.code, dryRun.stdout]).toEqual([0, expect.stringContaining("Would move 0 to orders")]);
     expect(full.stderr).toContain("npm install @google-cloud/pubsub");
   });
 });

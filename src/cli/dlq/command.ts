@@ -49,7 +49,7 @@ export function addDlqCommand(program: Command): void {
       if (isQueueUrl(name) && name === options.to) throw new Error("--to must not be the queue that is being read.");
       const selection = await selectionOf(options);
       const queue = await open(name);
-      const destination = await openAddress(options.to, "topic", openDestination);
+      const destination = await openAddress(options.to, "topic", (to) => openDestination(to, options.dryRun));
       conclude(await redrive(queue, destination, selection, options));
     });
 }

@@ -28,10 +28,10 @@ const replayOf = ({ data }: Pick<EventFacts, "data">) => data as Replay;
 const attributes = (event: EventFacts) => replayOf(event).attributes;
 
 /** Neither forwarder adds an envelope: a replay's body is the message's. */
-async function forwarderTo(to: string): Promise<Forwarder> {
+async function forwarderTo(to: string, isDryRun: boolean): Promise<Forwarder> {
   if (!isQueueUrl(to)) {
-    // Made now, so that a missing SDK stops the command before any message is read.
-    const client = await connectPubsub(to, undefined);
+    // Made now, so that a missing SDK stops the command before any message is read. A dry run needs none.
+    const client = isDryRun ? undefined : await connectPubsub(to, undefined);
     return pubsub({ topicName: to, client, attributes, format: (output) => replayOf(output).body });
   }
   const { MaximumMessageSize = 1_048_576 } = await attributesOf(to);
@@ -40,8 +40,8 @@ async function forwarderTo(to: string): Promise<Forwarder> {
   return sqs({ queueUrl: to, attributes, format, maxBytes: Number(MaximumMessageSize) });
 }
 
-export async function openDestination(to: string): Promise<Destination> {
-  const forwarder = await forwarderTo(to);
+export async function openDestination(to: string, isDryRun = false): Promise<Destination> {
+  const forwarder = await forwarderTo(to, isDryRun);
   await forwarder.load();
   const [resource, permission] = isQueueUrl(to)
     ? ["the queue", "sqs:SendMessage"]
