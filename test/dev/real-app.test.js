@@ -124,3 +124,17 @@ describe("dynamoStore under dev", () => {
     expect(dev.output()).toContain("go to AWS_ENDPOINT_URL_DYNAMODB");
   });
 });
+
+describe("the diagram's labels", () => {
+  it("leave off a generated ending, unless only that tells two apart", async () => {
+    const resources = {
+      OrdersA9B65338: queue(),
+      Jobs0A1B2C3D: queue(),
+      Jobs4E5F6A7B: queue(),
+      PriceLambdaFunction: fn(),
+    };
+    const dev = await startDev({ "app.js": appOf("") }, { resources });
+    const { nodes } = await dev.get("overview");
+    expect(nodes.map(({ label }) => label)).toEqual(["Orders", "Jobs0A1B2C3D", "Jobs4E5F6A7B", "Price"]);
+  });
+});

@@ -1,3 +1,4 @@
+import { stemOf } from "../stack/read.js";
 import type { Depth, FlowEdge, FlowNode, FlowRow, Forward, Outlet, Trip } from "./model.js";
 import { isFifo, type Plan, takesFailures } from "./plan.js";
 import type { Sandbox } from "./sandbox.js";
@@ -31,6 +32,12 @@ function addOutlet({ outlets }: Tally, outlet: Outlet, count: number): void {
 
 function addForwards(tally: Tally, forwards: readonly Forward[]): void {
   for (const { outlet, error } of forwards) addOutlet(tally, outlet, error ? 0 : 1);
+}
+
+/** An id's generated ending is left off, unless only that tells it from another. */
+function labelOf(id: string, { topics, queues, functions }: Plan): string {
+  const stem = stemOf(id);
+  return [...topics, ...queues, ...functions].some((other) => other.id !== id && stemOf(other.id) === stem) ? id : stem;
 }
 
 /** Counts every trip, and draws the stack as it is now. */
@@ -73,11 +80,11 @@ export class Flow {
     const edges: FlowEdge[] = [];
     const outside = new Map<string, FlowNode>();
     for (const topic of plan.topics)
-      nodes.push({ id: topic.id, kind: "topic", label: topic.id, isFifo: isFifo(topic) });
+      nodes.push({ id: topic.id, kind: "topic", label: labelOf(topic.id, plan), isFifo: isFifo(topic) });
     for (const queue of plan.queues) {
       const { id, redrive } = queue;
       const kind = takesFailures(plan, id) ? "dead letters" : "queue";
-      nodes.push({ id, kind, label: id, depth: depths.get(id), isFifo: isFifo(queue) });
+      nodes.push({ id, kind, label: labelOf(id, plan), depth: depths.get(id), isFifo: isFifo(queue) });
       if (redrive) edges.push({ from: id, to: redrive.queue, isFailure: true });
     }
     for (const { topic, target } of plan.subscriptions) {
@@ -90,7 +97,15 @@ export class Flow {
       const rows = this.#rowsOf(sandbox);
       const shown = rows.map(([row, { count, failures }]) => ({ ...row, count, failures }));
       const health = { state, error, isOurs };
-      nodes.push({ id, kind: "function", label: id, detail: spec.file, count: total, rows: shown, ...health });
+      nodes.push({
+        id,
+        kind: "function",
+        label: labelOf(id, plan),
+        detail: spec.file,
+        count: total,
+        rows: shown,
+        ...health,
+      });
       for (const { queue } of spec.mappings) edges.push({ from: queue, to: id, count: sources.get(queue) ?? 0 });
       rows.forEach(([{ kind }, { outlets }], row) => {
         for (const [to, { outlet, count }] of outlets) {

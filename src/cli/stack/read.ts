@@ -86,6 +86,11 @@ export function chooseFunction({ functions }: Stack, file: string, id: string | 
   throw new Error(chosen ? `${file} has several functions. Name one of: ${choices}.` : `${file} has no Node function.`);
 }
 
+/** A logical id without the ending that Serverless or the CDK gave it. */
+export function stemOf(id: string): string {
+  return id.replace(/(?<=.)(LambdaFunction|[\dA-F]{8})$/, "");
+}
+
 /** The functions that the closest reading of a name finds. */
 function functionsCalled(name: string, all: readonly StackFunction[], apps: StackFunction[]): StackFunction[] {
   // As Serverless makes a logical id.
@@ -93,11 +98,10 @@ function functionsCalled(name: string, all: readonly StackFunction[], apps: Stac
     .replaceAll("-", "Dash")
     .replaceAll("_", "Underscore")
     .replace(/^./, (first) => first.toUpperCase());
-  const stem = (id: string) => id.replace(/(LambdaFunction|[\dA-F]{8})$/, "").toLowerCase();
   const readings = [
     all.filter(({ id }) => id === name),
     apps.filter(({ id }) => id === `${respelled}LambdaFunction`),
-    apps.filter(({ id }) => stem(id) === respelled.toLowerCase()),
+    apps.filter(({ id }) => stemOf(id).toLowerCase() === respelled.toLowerCase()),
   ];
   return readings.find((found) => found.length > 0) ?? [];
 }

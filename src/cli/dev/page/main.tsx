@@ -49,8 +49,8 @@ function Yard(props: { overview: Overview; error: string | undefined; query: Que
   async function send(submission: Submission) {
     await post("send", submission);
     const { target } = submission;
-    const isFifo = nodes.some((node) => node.id === target && node.isFifo);
-    setNotice(`Sent to ${target}.${isFifo ? ` ${IN_ORDER}` : ""}`);
+    const node = nodes.find(({ id }) => id === target);
+    setNotice(`Sent to ${node?.label ?? target}.${node?.isFifo ? ` ${IN_ORDER}` : ""}`);
     if (tab === "Events") showEvents(EVERYTHING);
   }
   function showEvents(wanted: Query) {

@@ -115,8 +115,10 @@ export function SendForm({ nodes, isOpen, draft, onDraft, onSend, onClose }: Pro
                 const some = nodes.filter((each) => kindOf(each) === kind);
                 return some.length === 0 ? null : (
                   <optgroup key={kind} label={label}>
-                    {some.map(({ id }) => (
-                      <option key={id}>{id}</option>
+                    {some.map(({ id, label }) => (
+                      <option key={id} value={id}>
+                        {label}
+                      </option>
                     ))}
                   </optgroup>
                 );
