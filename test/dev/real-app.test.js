@@ -63,7 +63,7 @@ describe("a failure of eventyard's own", () => {
 describe("dev without a template", () => {
   it("makes the queues that the routes name, also after a reload", async () => {
     const routes = String.raw`
-      const forward = sqs({ queueUrl: env.AWS_ENDPOINT_URL + "/000000000000/App" });
+      const forward = sqs({ queueUrl: env.AWS_ENDPOINT_URL + "/000000000000/App", topic: "aws.sqs.App" });
       router.on({ topic: "aws.sqs.orders", forward });
       router.on("aws.sqs.jobs\\.fifo", () => { throw new PermanentError("no"); });
       for (const topic of ["aws.sqs.App", "aws.sqs.inbox", "aws.sqs.old-*", "aws.sns.news"]) router.on(topic, () => {});`;
