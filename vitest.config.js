@@ -8,9 +8,9 @@ export default defineConfig({
     // Tests import the built package by its name, and Node loads it as it would for a user.
     server: { deps: { external: [/\/dist\//] } },
     // `npm test` leaves these to `npm run test:long`.
-    tags: [{ name: "long", description: "Simulations, floods, browser runs and installs" }],
-    // Most files wait for servers and child processes, so even two cores have room for two.
-    maxWorkers: Math.max(2, availableParallelism() - 1),
+    tags: [{ name: "long", description: "Simulations, floods, browser runs, installs and packaging" }],
+    // Most files wait for servers and child processes, so there is room for more of them than there are cores.
+    maxWorkers: availableParallelism() + 1,
     testTimeout: 180_000,
     hookTimeout: 300_000,
   },

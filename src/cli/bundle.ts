@@ -1,5 +1,5 @@
 import { statSync } from "node:fs";
-import { type BuildFailure, type BuildOptions, build, type Plugin } from "esbuild";
+import type { BuildFailure, BuildOptions, Plugin } from "esbuild";
 import { toError } from "../core/base/errors.js";
 import { OwnError } from "./origin.js";
 
@@ -37,6 +37,7 @@ export class BundleError extends Error {
 /** Bundles an app in memory, as an ES module. */
 export async function bundle(app: string, options: BuildOptions) {
   if (!statSync(app, { throwIfNoEntry: false })?.isFile()) throw new Error(`${app}: no such file.`);
+  const { build } = await import("esbuild"); // here, so that a command without an app starts sooner
   try {
     return await build({
       ...(options.stdin ? {} : { entryPoints: [app] }),

@@ -1,7 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError, Option } from "commander";
 import { toError } from "../core/base/errors.js";
-import { build } from "./build/command.js";
 import { addCheckCommand } from "./check/command.js";
 import { addDevCommand } from "./dev/command.js";
 import { addDlqCommand } from "./dlq/command.js";
@@ -77,7 +76,7 @@ program
   .option("--external <package...>", "packages to leave out, because the platform or a layer provides them")
   .option("--copy <name...>", "files, folders or packages to put beside the bundle as they are")
   .option("--json", "report as JSON")
-  .action(build);
+  .action(async (app, options) => (await import("./build/command.js")).build(app, options));
 
 addCheckCommand(program);
 addDevCommand(program);

@@ -47,7 +47,9 @@ describe("a template from the CDK", () => {
 });
 
 describe("RouterFunction", () => {
-  it("wires every kind of source and destination so that check and cfn-lint have nothing to say", async ({ skip }) => {
+  it("wires every kind of source and destination so that check and cfn-lint have nothing to say", {
+    tags: "long",
+  }, async ({ skip }) => {
     const template = synthesize((stack) => {
       const key = new Key(stack, "Key");
       const bus = new EventBus(stack, "Bus");

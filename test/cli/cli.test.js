@@ -341,7 +341,7 @@ describe("tasks", () => {
     ]);
   });
 
-  it("keeps the enabled flag from one command to the next", { timeout: 180_000 }, async () => {
+  it("keeps the enabled flag from one command to the next", { tags: "long" }, async () => {
     const { json } = project({ "t.js": tasksApp('{ db: new PGlite("./db") }') });
     await json("tasks disable t.js double");
     expect((await json("tasks ls t.js")).tasks).toMatchObject([{ enabled: false }]);

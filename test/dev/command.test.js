@@ -129,7 +129,7 @@ describe("eventyard dev", () => {
     expect(await dev.trips(1)).toHaveLength(1);
   });
 
-  it("counts every event, and keeps only the latest and those that went wrong", async () => {
+  it("counts every event, and keeps only the latest and those that went wrong", { tags: "long" }, async () => {
     const resources = { App: fn(), In: queue({ VisibilityTimeout: 600 }), M: mapping("In", "App", { BatchSize: 500 }) };
     const dev = await startDev({ "app.js": appOf('router.on("good", () => {});') }, { resources });
     await dev.send("In", [cloudEvent("bad"), cloudEvent("good")]);

@@ -6,7 +6,6 @@ import { type Identity, STAND_IN } from "./names.js";
 import { type Resource, resolveResources } from "./resolve.js";
 import { expandSam } from "./sam.js";
 import { finderOf } from "./targets.js";
-import { readTemplate } from "./template.js";
 import { doubtIn, flagOf, numberOf, oneOrMany, type Setting, setting } from "./unresolved.js";
 
 export interface ReadOptions {
@@ -20,6 +19,7 @@ const SAM = "AWS::Serverless-2016-10-31";
 
 /** Reads a CloudFormation or SAM template, in JSON or YAML. A fault in it is thrown with its line. */
 export async function readStack(file: string, { endpoint, parameters = {} }: ReadOptions = {}): Promise<Stack> {
+  const { readTemplate } = await import("./template.js"); // here, because the YAML parser is slow to load
   const template = await readTemplate(file);
   const { body } = template;
   const {
