@@ -1,6 +1,7 @@
 // A forwarder whose topic is a definition, and one that a test has replaced.
 import { defineEvent, forwarder, Router, singleton } from "eventyard";
 import { lambda } from "eventyard/aws";
+import { idempotent, memoryStore } from "eventyard/idempotency";
 import { sqs } from "eventyard/lean";
 import { slack } from "eventyard/slack";
 import { batch, recorder, sqsEvent, testEvent } from "eventyard/testing";
@@ -65,6 +66,15 @@ describe("a contract", () => {
     await router.invoke("quiet");
     await expect(router.invoke("passed", {})).rejects.toMatchObject({ code: "SCHEMA" });
     expect(forward.sent).toEqual([]);
+  });
+
+  it("lets a mended handler run again under idempotency", async () => {
+    const [router, forward] = [newRouter().use(idempotent({ store: memoryStore() })), recorder({ topic: Priced })];
+    const results = [{ centz: 1 }, { cents: 1 }];
+    router.on({ forward }, () => results.shift());
+    await expect(router.invoke("a", 1, { id: "e1" })).rejects.toMatchObject({ code: "SCHEMA" });
+    await router.invoke("a", 1, { id: "e1" });
+    expect(dataOf(forward)).toEqual([{ cents: 1 }]);
   });
 
   it("fills its captures from the route's, and names one that the route lacks", async () => {

@@ -50,3 +50,9 @@ router.on({ forward }, () => 1);
 export const loose: Forwarder = forward;
 export const undo: () => void = router.override(forward, recorder());
 export const first: number | undefined = recorder({ topic }).sent[0]?.data.cents;
+
+router.on({ forward }, () => JSON.parse("{}"));
+router.on({ forward }, async () => JSON.parse("{}"));
+const list = [forward];
+// @ts-expect-error A list of forwarders keeps its contract.
+router.on({ forward: list }, () => ({ centz: 1 }));

@@ -1,11 +1,13 @@
 import { PermanentError } from "../../core/base/errors.js";
 import { causeOf, log } from "../../core/base/log.js";
 import { aCount, aDuration, aFunction, aString, checkOptions, required } from "../../core/base/options.js";
+import { SchemaError } from "../../core/base/schema.js";
 import { fieldsOf } from "../../core/base/values.js";
 import { type Event, identityOf } from "../../core/event/event.js";
 import { defaultSource } from "../../core/outbox/define.js";
 import type { Middleware } from "../../core/routing/route.js";
 import { type CallStep, callOf, type JobStep } from "../../core/run/observer.js";
+import type { Failure } from "../../core/run/tally.js";
 import { Lease } from "./lease.js";
 import { finalOutcome, replayOutcome, saveOutcome } from "./outcome.js";
 import type { IdempotencyStore } from "./store.js";
@@ -110,10 +112,16 @@ async function runUnder(lease: Lease, call: CallStep, next: () => Promise<unknow
     outcome = saveOutcome(call, result);
     if (outcome && call.committed) await noting(lease.hold(outcome));
   }
-  call.whenDone((failure) =>
-    noting(failure ? lease.release(call.committed ? outcome : earlier) : lease.complete(final)),
-  );
+  call.whenDone((failure) => {
+    if (!failure) return noting(lease.complete(final));
+    return noting(lease.release(breaksContract(call, failure) ? undefined : call.committed ? outcome : earlier));
+  });
   return result;
+}
+
+/** Nothing of such a result has been sent, and only the handler can mend it. So it is not kept. */
+function breaksContract({ message, row }: CallStep, { error, event, route }: Failure): boolean {
+  return error instanceof SchemaError && event?.id === message.id && route === row.route.name;
 }
 
 function checked(key: unknown): string {

@@ -1,7 +1,13 @@
 // The types by which a handler's result is held to the contracts of its route's forwarders.
 
 /** What all of a list of forwarders take. */
-export type All<Each> = Each extends readonly [infer First, ...infer Rest] ? First & All<Rest> : unknown;
+export type All<Each> = Each extends readonly [infer First, ...infer Rest]
+  ? First & All<Rest>
+  : Each extends readonly []
+    ? unknown
+    : Each extends readonly (infer One)[]
+      ? One
+      : unknown;
 
 /** What a handler may return where `Taken` is wanted: that or nothing, now or later. */
 // biome-ignore lint/suspicious/noConfusingVoidType: a handler may have no return statement
@@ -25,6 +31,8 @@ type Misfit<Result, Taken, Key extends keyof Taken & string> = Key extends keyof
 /** `Fitting`, or else sentences in its place, so that the compiler's error is one line that names the field. */
 export type Unless<Result, Taken, Fitting> = unknown extends Taken
   ? Fitting
-  : [Misfits<Awaited<Result>, Taken>] extends [never]
+  : unknown extends Awaited<Result>
     ? Fitting
-    : Misfits<Awaited<Result>, Taken>;
+    : [Misfits<Awaited<Result>, Taken>] extends [never]
+      ? Fitting
+      : Misfits<Awaited<Result>, Taken>;
