@@ -170,9 +170,9 @@ describe("blame", () => {
     expect(await lettersAfter(() => wait(40), stream(500, String, LONG_AGO))).toEqual([]);
   });
 
-  it("falls on a record that hangs only if it began with the batch", async () => {
+  it("falls on a record that hangs, even if it starts a moment late", async () => {
     const handler = ({ data }) => (data === 3 || data === 15 ? forever() : wait(5));
-    expect(await lettersAfter(handler, stream(20, String, LONG_AGO))).toEqual([3]);
+    expect(await lettersAfter(handler, stream(20, String, LONG_AGO))).toEqual([3, 15]);
   });
 
   it("falls on no record whose output was queued behind others'", async () => {

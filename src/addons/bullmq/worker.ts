@@ -63,11 +63,14 @@ export async function bullmqWorker(router: Router, options: BullmqWorkerOptions)
 
     async function work(job: Job, token?: string): Promise<void> {
       const record = receptionOf(job).record(layerOf(job, job.attemptsMade + (job.stalledCounter || 0) + 1));
-      const { acknowledged, failure } = await new Promise<Outcome>((settle) => intake.take(record, settle));
+      const { acknowledged, failure, hasOnlyWaited } = await new Promise<Outcome>((settle) =>
+        intake.take(record, settle),
+      );
       if (acknowledged) return;
       const error = toError(failure?.error);
-      if (error instanceof PostponedError) {
-        await job.moveToDelayed(Date.now() + POSTPONEMENT, token); // this uses up no attempt
+      if (hasOnlyWaited) {
+        const after = error instanceof PostponedError ? error.after : undefined;
+        await job.moveToDelayed(Date.now() + Math.ceil(after ?? POSTPONEMENT), token); // this uses up no attempt
         throw new sdk.DelayedError();
       }
       // With a dead-letter destination, it is here only because that refused it, which may pass.

@@ -54,7 +54,7 @@ export function idempotent(options: IdempotencyOptions): Middleware {
     const { remaining } = call.job;
     const duration = options.lease ?? (Number.isFinite(remaining) ? remaining + 1000 : 300_000);
     const lease = new Lease(store, key, duration, ttl);
-    await lease.acquire();
+    await call.job.waitFor(lease.acquire());
     return lease.earlier?.state === "done" ? replayOutcome(call, lease.earlier.outcome) : runUnder(lease, call, next);
   }
 
@@ -66,7 +66,7 @@ export function idempotent(options: IdempotencyOptions): Middleware {
     const handled = handledBy.get(call.job) ?? new Map<string, Promise<Ending>>();
     handledBy.set(call.job, handled);
     for (let earlier = handled.get(key); earlier; earlier = handled.get(key)) {
-      const ending = await earlier;
+      const ending = await call.job.waitFor(earlier);
       if (ending) return replayOutcome(call, finalOutcome(ending.stopped));
     }
     const running = runOnce(key, call, next);
@@ -87,8 +87,10 @@ async function runUnder(lease: Lease, call: CallStep, next: () => Promise<unknow
   const { handler, forward } = call.row.spec;
   // From here on a failed write costs at worst a second run, so it is no reason to fail the record.
   const noting = (write: Promise<unknown>) =>
-    write.catch((error) =>
-      log(job.logger, "warn", "idempotency row not written", { id: call.message.id, cause: causeOf(error) }),
+    job.waitFor(
+      write.catch((error) =>
+        log(job.logger, "warn", "idempotency row not written", { id: call.message.id, cause: causeOf(error) }),
+      ),
     );
 
   let outcome = lease.earlier?.outcome;

@@ -1,18 +1,23 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Maybe } from "../../core/base/maybe.js";
+import { isAtFault } from "../../core/delivery/blame.js";
 import type { Entrypoint } from "../../core/delivery/entrypoint.js";
 import type { SourceRecord } from "../../core/delivery/record.js";
+import type { RecordJob } from "../../core/delivery/record-job.js";
 import { Runner } from "../../core/delivery/runner.js";
 import type { JobStep } from "../../core/run/observer.js";
 
-export type Outcome = Pick<JobStep, "acknowledged" | "failure">;
+export interface Outcome extends Pick<JobStep, "acknowledged" | "failure"> {
+  /** Whether it has failed through no fault of its own. */
+  readonly hasOnlyWaited: boolean;
+}
 
 /** Tells the source what became of a message. It must not fail. */
 export type Settle = (outcome: Outcome) => Maybe<void>;
 
 /** The records of one batch share their outboxes, so a batch is kept large enough to fill a request. */
 const BATCH = 10;
-const NOT_RUN: Outcome = { acknowledged: false, failure: undefined };
+const NOT_RUN: Outcome = { acknowledged: false, failure: undefined, hasOnlyWaited: true };
 
 /**
  * The messages that a worker has in hand, from their arrival until their source has been told the verdict. They
@@ -77,8 +82,9 @@ export class Intake {
         if (batch.set(record, settle).size === size) break;
       }
       void this.#runner.run([...batch.keys()], this.#timeout, (verdict) => {
-        const { record, acknowledged } = verdict;
-        void this.#settle(batch.get(record) as Settle, verdict);
+        const { record, acknowledged, failure } = verdict;
+        const hasOnlyWaited = !acknowledged && !isAtFault(verdict as RecordJob);
+        void this.#settle(batch.get(record) as Settle, { acknowledged, failure, hasOnlyWaited });
         // The runner holds back only the part of a group that it has been given.
         if (!acknowledged && record.group !== undefined) this.giveBack(record.group);
       });

@@ -21,6 +21,7 @@ export type ErrorCode =
   | "PERMANENT"
   | "QUEUE_EMPTY"
   | "QUEUE_FULL"
+  | "RETRY_LATER"
   | "SCHEMA"
   | "STOPPED"
   | "STORE_UNAVAILABLE"
@@ -80,10 +81,39 @@ export class NoRouteError extends PermanentError {
   }
 }
 
-/** The record is not at fault and must come again: this is never captured and never dead-lettered. */
+/** The record has only had to wait. This is never captured, and is no evidence against it. */
 export class PostponedError extends EventyardError {
   static {
     brand(PostponedError, "PostponedError");
+  }
+
+  /** The milliseconds to wait, where that is known. */
+  readonly after: number | undefined;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions & { after?: number | undefined }) {
+    super(code, message, options);
+    this.after = options?.after;
+  }
+}
+
+/**
+ * Says that the record is sound and only has to wait. It comes again, and is not dead-lettered for this.
+ * `backoff` and the workers bring it back after `after` milliseconds.
+ *
+ * @example
+ * throw new RetryLater("the ledger is closed", { after: 600_000 });
+ */
+export class RetryLater extends PostponedError {
+  static {
+    brand(RetryLater, "RetryLater");
+  }
+
+  override name = "RetryLater";
+
+  constructor(message: string, options?: ErrorOptions & { after?: number | undefined }) {
+    // Not an error of its own, because `after` often comes from a header, and the record must still only wait.
+    const after = Number.isFinite(options?.after) ? Math.max(0, Number(options?.after)) : undefined;
+    super("RETRY_LATER", message, { ...options, after });
   }
 }
 

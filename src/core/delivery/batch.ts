@@ -8,8 +8,10 @@ import type { Policy, Verdict } from "./record.js";
 
 /** How many failures are still logged one by one when time is short. The rest are counted. */
 const LATE_LINES = 20;
-/** Handlers that never wait for anything keep requests from going out for no longer than this many milliseconds. */
+/** Handlers that never wait for anything keep all other work waiting for no longer than this many milliseconds. */
 const BREATH = 10;
+/** How often a timesheet's timer ticks before the cutoff. */
+const TICKS = 20;
 
 /**
  * The time of the records that arrived together, and what is done with those that fail.
@@ -19,8 +21,8 @@ const BREATH = 10;
  */
 export class Batch {
   readonly invocation: Invocation;
-  /** Whether its records have had to wait for room in the outboxes. */
-  wasCrowded = false;
+  /** The milliseconds from its start to the cutoff. */
+  readonly allowed: number;
   hasExpired = false;
   readonly #policy: Policy;
   readonly #margin: number;
@@ -36,17 +38,14 @@ export class Batch {
   constructor(policy: Policy, timeLeft: number, onCutoff: () => void, onEnd: () => void) {
     this.#policy = policy;
     this.#margin = Math.min(1000, timeLeft / 10);
-    this.#cutoff = this.#startedAt + timeLeft - this.#margin;
+    this.allowed = timeLeft - this.#margin;
+    this.#cutoff = this.#startedAt + this.allowed;
     this.#breathAt = Number.isFinite(timeLeft) ? this.#startedAt + BREATH : timeLeft;
     this.#onCutoff = onCutoff;
     this.#onEnd = onEnd;
-    this.invocation = new Invocation(policy.logger, this.#cutoff);
-    if (timeLeft < 2 ** 31) this.#timer = setTimeout(() => this.#expire(), Math.max(0, timeLeft - this.#margin));
-  }
-
-  /** Whether this share of its time is still left. */
-  hasLeft(share: number): boolean {
-    return this.invocation.remaining >= (this.#cutoff - this.#startedAt) * share;
+    const hasDeadline = timeLeft < 2 ** 31;
+    this.invocation = new Invocation(policy.logger, this.#cutoff, hasDeadline ? policy.timesheet : undefined);
+    if (hasDeadline) this.#awaitCutoff(this.allowed);
   }
 
   /** A handler that keeps the thread keeps the timer from firing, so the clock is asked as well. */
@@ -57,16 +56,14 @@ export class Batch {
 
   /** What must be waited for before another event starts: room in the outboxes, or a turn of the event loop. */
   holdUp(): Promise<unknown> | undefined {
-    const { invocation } = this;
-    const room = invocation.whenRoom();
-    if (room) this.wasCrowded = true;
-    if (room || invocation.held === 0 || Date.now() < this.#breathAt) return room;
+    const room = this.invocation.whenRoom();
+    if (room || this.#breathAt === Number.POSITIVE_INFINITY || Date.now() < this.#breathAt) return room;
     return new Promise((resume) => setImmediate(resume)).then(() => {
       this.#breathAt = Date.now() + BREATH;
     });
   }
 
-  /** Sends a failed record's letter, if it has one. Resolves with whether that was accepted, or why it was not. */
+  /** Sends a failed record's letter. Resolves with whether that was accepted, or why it was not. */
   async sendLetter(failed: Verdict & Job, failure: Failure): Promise<boolean | Failure> {
     const { core, logger, deadLetter: forwarder } = this.#policy;
     if (!forwarder || this.#isPressed()) return false;
@@ -119,7 +116,16 @@ export class Batch {
     return this.hasExpired && Date.now() > this.#cutoff + this.#margin / 4;
   }
 
+  #awaitCutoff(left: number): void {
+    const { timesheet } = this.invocation;
+    const step = timesheet ? Math.min(left, this.allowed / TICKS) : left;
+    timesheet?.expectTick(step);
+    const next = () => (step < left ? this.#awaitCutoff(this.invocation.remaining) : this.#expire());
+    this.#timer = setTimeout(next, Math.max(0, step));
+  }
+
   #expire(): void {
+    this.invocation.timesheet?.book();
     this.hasExpired = true;
     clearTimeout(this.#timer);
     const end = () => {

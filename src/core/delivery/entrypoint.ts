@@ -9,6 +9,7 @@ import type { Source, Split } from "../envelope/source.js";
 import { likelySource } from "../envelope/unlisted.js";
 import type { Forwarder } from "../outbox/contract.js";
 import { type Core, coreOf } from "../run/core.js";
+import { Timesheet } from "../run/timesheet.js";
 import { arrayOf, DELIVERY_RULES, type DeliveryOptions } from "./options.js";
 import { PlatformRecord, type Reception } from "./platform-record.js";
 import type { Verdict } from "./record.js";
@@ -33,6 +34,7 @@ export class Entrypoint implements Reception {
   readonly concurrency: number;
   readonly overlap: boolean | undefined;
   readonly deadLetter: Forwarder | undefined;
+  readonly timesheet: Timesheet | undefined;
   readonly partialBatch: boolean;
   readonly sources: readonly Source[];
   readonly table: readonly Source[];
@@ -60,6 +62,7 @@ export class Entrypoint implements Reception {
     this.concurrency = options.concurrency ?? 10;
     this.overlap = options.overlap;
     this.deadLetter = options.deadLetter;
+    this.timesheet = options.deadLetter || options.timeout ? new Timesheet() : undefined;
     this.partialBatch = options.partialBatch ?? false;
     this.sources = options.sources ?? [];
     this.table = [...this.sources, ...BUILT_IN];

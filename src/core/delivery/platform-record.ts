@@ -1,8 +1,7 @@
-import { PermanentError } from "../base/errors.js";
 import { causeOf } from "../base/log.js";
 import { after, type Maybe } from "../base/maybe.js";
 import { compress, DEAD_LETTER_TOPIC, type DeadLetter, preserve } from "../envelope/dead-letter.js";
-import type { Allowance } from "../envelope/layer.js";
+import type { Opener } from "../envelope/layer.js";
 import { Peeler } from "../envelope/peel.js";
 import type { ReceivedMessage } from "../envelope/received-message.js";
 import type { Recognition } from "../envelope/source.js";
@@ -40,8 +39,28 @@ export class PlatformRecord implements SourceRecord {
     this.#entrypoint = entrypoint;
   }
 
-  open(deadline?: Allowance["deadline"]): Maybe<readonly ReceivedMessage[]> {
-    const peeler = new Peeler(this.outermost, this.#entrypoint, deadline);
+  get shard(): string | undefined {
+    return this.outermost.layer.shard;
+  }
+
+  get isLastAttempt(): boolean {
+    return this.#source.attempt >= (this.#entrypoint.options.maxAttempts ?? 5);
+  }
+
+  get isOld(): boolean {
+    return Date.now() - Number(this.#source.sentAt) >= Number(this.#entrypoint.options.maxAge);
+  }
+
+  get inflated(): number {
+    return this.#peeler?.inflated ?? 0;
+  }
+
+  get #source(): ReceivedMessage {
+    return this.#peeler?.events[0] ?? this.outermost;
+  }
+
+  open(job?: Opener): Maybe<readonly ReceivedMessage[]> {
+    const peeler = new Peeler(this.outermost, this.#entrypoint, job);
     this.#peeler = peeler;
     return after(peeler.peel(), () => {
       const { events } = peeler;
@@ -71,12 +90,8 @@ export class PlatformRecord implements SourceRecord {
 
   *letters({ error, event, route }: Failure): Iterable<OutputInit> {
     const original = this.#peeler?.original ?? this.outermost;
-    const source = this.#peeler?.events[0] ?? this.outermost;
+    const source = this.#source;
     const { attempt, time, envelopes, group } = source;
-    const { maxAttempts = 5, maxAge = Number.POSITIVE_INFINITY } = this.#entrypoint.options;
-    const isLast = attempt >= maxAttempts || Date.now() - Number(source.sentAt) >= maxAge;
-    if (!isLast && !(error instanceof PermanentError)) return;
-
     const letter: DeadLetter = {
       eventyard: "deadletter",
       version: 1,

@@ -1,4 +1,3 @@
-import { PermanentError, PostponedError } from "../base/errors.js";
 import { EMPTY } from "../base/values.js";
 import type { Message } from "../event/event.js";
 import type { Dispatch } from "../run/dispatch.js";
@@ -25,8 +24,8 @@ export class RecordJob<R extends SourceRecord = SourceRecord> extends Job implem
   /** Its neighbours in its group. `previous` is cleared when that one has its verdict. */
   previous: RecordJob | undefined;
   next: RecordJob | undefined;
-  /** How it came to start: at once, after waiting for a slot, or after another record of its group. */
-  start: "with the batch" | "later" | "in line" = "later";
+  /** Whether an earlier record of its group was there when it arrived. */
+  cameBehind = false;
   /** Whether an earlier record of its group has failed. */
   isHeldBack = false;
 
@@ -40,14 +39,5 @@ export class RecordJob<R extends SourceRecord = SourceRecord> extends Job implem
   /** One bad log line must not keep the others from ever running, unless they are in order behind it. */
   get hasEventToStart(): boolean {
     return this.started < this.messages.length && !(this.failure && this.record.group !== undefined);
-  }
-
-  /** Whether its failure is its own doing. If not, its age and its count of deliveries come from waiting. */
-  get isGuilty(): boolean {
-    const error = this.failure?.error;
-    if (!this.failure || this.isHeldBack || error instanceof PostponedError) return false;
-    if (error instanceof PermanentError) return true;
-    const isCutOff = this.batch.hasExpired && error === this.invocation.lateness;
-    return isCutOff ? this.start === "with the batch" : this.start !== "in line";
   }
 }

@@ -1,10 +1,12 @@
 import type { Logger } from "../base/log.js";
 import type { Maybe } from "../base/maybe.js";
+import type { Opener } from "../envelope/layer.js";
 import type { Message } from "../event/event.js";
 import type { Forwarder, OutputInit } from "../outbox/contract.js";
 import type { Core } from "../run/core.js";
 import type { JobStep } from "../run/observer.js";
 import type { Failure } from "../run/tally.js";
+import type { Timesheet } from "../run/timesheet.js";
 
 /** Something that is acknowledged as a whole. */
 export interface SourceRecord {
@@ -12,11 +14,18 @@ export interface SourceRecord {
   readonly group?: string | undefined;
   /** Names it in a log line when it has given no event. */
   readonly outermost?: Pick<Message, "topic" | "id">;
-  /** Its events. Called when its turn comes. `deadline.signal` aborts as the deadline nears. */
-  open(deadline: { readonly signal: AbortSignal }): Maybe<readonly Message[]>;
+  /** On a stream, the shard or partition whose checkpoint it belongs to. */
+  readonly shard?: string | undefined;
+  /** Whether it has reached `maxAttempts`, and whether it has reached `maxAge`. */
+  readonly isLastAttempt?: boolean;
+  readonly isOld?: boolean;
+  /** The bytes that opening it has added to what arrived. */
+  readonly inflated?: number;
+  /** Its events. Called when its turn comes. */
+  open(job: Opener): Maybe<readonly Message[]>;
   /** Hears the first result of each event that has been routed. If it throws, the record fails. */
   answer?(value: unknown, message: Message): void;
-  /** If this failure is to be its last, its dead letter: in each form that is worth trying while it is too large. */
+  /** Its dead letter: in each form that is worth trying while it is too large. */
   letters?(failure: Failure): Iterable<OutputInit>;
   /** Lets go of what `open` decoded. A large batch would otherwise spend most of its time collecting garbage. */
   release?(): void;
@@ -28,6 +37,8 @@ export interface Policy {
   readonly logger: Logger;
   readonly concurrency: number;
   readonly deadLetter?: Forwarder | undefined;
+  /** All batches share it, because one may keep the thread from another. */
+  readonly timesheet?: Timesheet | undefined;
   /** Whether a group's next record may start as soon as the handlers of the one before it are done. */
   readonly overlap?: boolean | undefined;
   /** Whether one failure brings the whole batch back, so that no record ever moves to its front. */

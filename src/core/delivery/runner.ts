@@ -13,7 +13,7 @@
 // Invariants:
 //   - Nothing is lost. A job is acknowledged only if it finished without a failure, or its letter was accepted.
 //   - Progress. Of the jobs that may start an event, the earliest does. None does while the outboxes are full.
-//   - Only the guilty are dead-lettered: see `RecordJob.isGuilty`.
+//   - A record is given up only on evidence against it: see blame.ts.
 //   - In a group, one event runs at a time and verdicts are given in order. After one that is not an
 //     acknowledgement, no later record is acknowledged or dead-lettered.
 //   - `run` never rejects, and resolves in time even if handlers hang.
@@ -26,6 +26,7 @@ import type { Message } from "../event/event.js";
 import { Dispatch } from "../run/dispatch.js";
 import type { Failure } from "../run/tally.js";
 import { Batch } from "./batch.js";
+import { isGivenUp, stuckAt } from "./blame.js";
 import type { Policy, SourceRecord, Verdict } from "./record.js";
 import { RecordJob } from "./record-job.js";
 
@@ -48,15 +49,16 @@ export class Runner {
   #busySlots = 0;
   /** Set while jobs are being started, and while that is held up. */
   #isPumping = false;
-  /** The batch that is being given its first slots. */
-  #beginning: Batch | undefined;
   #onVacancy: ((free: number) => void)[] | undefined;
 
   constructor(policy: Policy) {
     this.#policy = policy;
   }
 
-  /** Resolves with the verdicts, in the order of the records. `onVerdict` hears each as soon as it is given. */
+  /**
+   * Resolves with the verdicts, in the order of the records. A worker's `onVerdict` hears each as soon as it is given,
+   * which leaves no room for the backstop.
+   */
   run<R extends SourceRecord>(
     records: readonly R[],
     timeLeft = Number.POSITIVE_INFINITY,
@@ -64,26 +66,29 @@ export class Runner {
   ): Promise<Verdict<R>[]> {
     if (records.length === 0) return Promise.resolve([]);
     return new Promise((resolve) => {
-      const batch = new Batch(
-        this.#policy,
-        timeLeft,
-        () => this.#cutOff(batch, jobs),
-        () => this.#abandon(jobs),
-      );
+      const end = () => {
+        if (!this.#batches.includes(batch)) return;
+        this.#batches = this.#batches.filter((other) => other !== batch);
+        batch.end(jobs);
+        resolve(jobs);
+      };
+      const abandon = () => {
+        this.#abandon(jobs);
+        end();
+      };
+      const batch = new Batch(this.#policy, timeLeft, () => this.#cutOff(batch, jobs), abandon);
       let unclosed = records.length;
       const count = (job: RecordJob) => {
         onVerdict?.(job as RecordJob<R>);
         if (--unclosed > 0) return;
-        batch.end(jobs);
-        this.#batches = this.#batches.filter((other) => other !== batch);
-        resolve(jobs);
+        const stuck = this.#policy.deadLetter && !onVerdict && stuckAt(jobs, this.#policy);
+        if (stuck) void unblock(stuck).then(end);
+        else end();
       };
       const jobs: RecordJob<R>[] = records.map((record) => new RecordJob(record, batch, this.#arrived++, count));
       this.#batches = appended(this.#batches, batch);
       for (const job of jobs) this.#admit(job);
-      this.#beginning = batch;
       this.#pump();
-      this.#beginning = undefined;
     });
   }
 
@@ -103,7 +108,7 @@ export class Runner {
       this.#enqueue(job);
       return;
     }
-    [previous.next, job.previous, job.state, job.start] = [job, previous, "behind", "in line"];
+    [previous.next, job.previous, job.state, job.cameBehind] = [job, previous, "behind", true];
     this.#overlap(previous);
   }
 
@@ -138,6 +143,7 @@ export class Runner {
         });
         return;
       }
+      job.invocation.timesheet?.book();
       if (job.state === "ready") this.#open(job);
       else this.#startEvent(job);
     }
@@ -149,16 +155,13 @@ export class Runner {
 
   #open(job: RecordJob): void {
     job.state = "running";
-    // A record that would wait just the same in every retry must be judged on the chance that it does get.
-    if (this.#policy.retriesWhole) job.start = job.batch.hasLeft(0.5) ? "with the batch" : "later";
-    else if (job.start === "later" && job.batch === this.#beginning && job.batch.hasLeft(0.9))
-      job.start = "with the batch";
     let opening: Maybe<readonly Message[]>;
     try {
-      opening = job.isHeldBack ? EMPTY : job.record.open(job.invocation);
+      opening = job.isHeldBack ? EMPTY : job.record.open(job);
     } catch (error) {
       opening = Promise.reject(error);
     }
+    job.invocation.timesheet?.book(job);
     if (isPromise(opening)) {
       const keep = (messages: readonly Message[]) => {
         if (job.state === "running") job.messages = messages;
@@ -185,6 +188,7 @@ export class Runner {
     } catch (error) {
       routing = Promise.reject(error);
     }
+    job.invocation.timesheet?.book(job);
     if (routing) this.#occupy(job, routing, dispatch);
     else this.#ended(job, dispatch);
   }
@@ -193,10 +197,12 @@ export class Runner {
   #occupy(job: RecordJob, work: PromiseLike<void>, dispatch?: Dispatch): void {
     job.slots++;
     this.#busySlots++;
+    job.invocation.timesheet?.count(job, 1);
     const vacate = (failure?: Failure) => {
       if (job.state === "closed") return;
       job.slots--;
       this.#busySlots--;
+      job.invocation.timesheet?.count(job, -1);
       this.#ended(job, dispatch, failure);
       this.#pump();
     };
@@ -231,7 +237,11 @@ export class Runner {
     this.#overlap(job);
     if (!sending) this.#finish(job);
     else {
+      // Your own forwarder, or an add-on, may keep an event until its output has gone, and with it all that was opened.
+      const kept = job.record.inflated ?? 0;
+      job.invocation.hold(kept);
       void sending.then(() => {
+        job.invocation.hold(-kept);
         if (job.state === "sending") this.#finish(job);
         this.#pump();
       });
@@ -247,7 +257,7 @@ export class Runner {
   #judge(first: RecordJob | undefined): void {
     for (let next = first; next?.state === "finished" && !next.previous; ) {
       const job = next;
-      if (!this.#policy.deadLetter || !job.isGuilty) {
+      if (!this.#policy.deadLetter || !isGivenUp(job, this.#policy)) {
         next = this.#close(job, !job.failure);
         continue;
       }
@@ -268,7 +278,8 @@ export class Runner {
     job.messages = job.dispatches = EMPTY;
     job.next = undefined;
     this.#busySlots -= job.slots;
-    record.release?.();
+    job.invocation.timesheet?.count(job, Number.NEGATIVE_INFINITY);
+    if (acknowledged) record.release?.();
     if (failure) job.batch.log(acknowledged ? "record dead-lettered" : "record failed", job, failure, refusal);
 
     if (next) {
@@ -280,7 +291,7 @@ export class Runner {
     return next;
   }
 
-  /** The outboxes have failed what they held by now, and know best whether that was only waiting. */
+  /** The outboxes have failed what they held by now. */
   #cutOff(batch: Batch, jobs: readonly RecordJob[]): void {
     const { lateness } = batch.invocation;
     const unstarted = { error: new PostponedError("DEADLINE", "It had not started when the deadline came near.") };
@@ -288,8 +299,6 @@ export class Runner {
     // Those that were under way come first, because they are the ones worth a letter and a log line.
     const begun = open.filter(({ state }) => state === "running" || state === "sending");
     for (const job of begun) {
-      // The earliest has had the outboxes to itself; the others may have been kept waiting for room.
-      if (batch.wasCrowded && job !== jobs[0] && job.start === "with the batch") job.start = "later";
       if (job.isDone) continue;
       job.fail({ ...job.dispatches[0]?.place, error: lateness });
       job.cutOff(job.failure as Failure);
@@ -311,6 +320,15 @@ export class Runner {
     }
     this.#pump();
   }
+}
+
+/** Gives up the record at which a batch is stuck. Those behind it have their verdicts, and come again. */
+async function unblock(job: RecordJob): Promise<void> {
+  const failure = job.failure as Failure;
+  const outcome = await job.batch.sendLetter(job, failure);
+  job.acknowledged = outcome === true;
+  if (outcome === true) job.batch.log("record dead-lettered for its age", job, failure);
+  else if (outcome) job.batch.log("record failed", job, failure, outcome);
 }
 
 /** A record that fails takes the rest of its group with it. Those that have started still come to their end. */

@@ -21,6 +21,7 @@ export function unwrapDynamodb(record: Fields): Layer | undefined {
     record,
     topic: `aws.dynamodb.${segment(tableOf(record))}.${segment(record.eventName)}`,
     id: textOf(record.eventID),
+    shard: "dynamodb",
     receipt: textOf(change.SequenceNumber),
     time: epochOf(change.ApproximateCreationDateTime),
     // A stream orders the changes to each item. The key's attributes may come in any order.

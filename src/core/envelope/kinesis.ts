@@ -15,6 +15,7 @@ export function unwrapKinesis(record: Fields): Layer | undefined {
     receipt: sequence,
     time: epochOf(fields.approximateArrivalTimestamp),
     group: textOf(fields.partitionKey) ?? "unknown",
+    shard: "kinesis",
     base64: fields.data ?? "",
     gzip: "maybe",
   };

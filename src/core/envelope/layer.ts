@@ -3,6 +3,7 @@ import { interner } from "../base/interned.js";
 import type { Limits } from "../base/limits.js";
 import { fieldsOf, textOf } from "../base/values.js";
 import type { Attributes, Message } from "../event/event.js";
+import type { JobStep } from "../run/observer.js";
 import { segment } from "../topic/segments.js";
 
 /** The envelopes that an entrypoint can unwrap. Those from `failures` on must be listed in its `sources`. */
@@ -30,9 +31,15 @@ export type EnvelopeKind =
   | "s3Batch"
   | "s3Payloads";
 
+/** The job for which a record is being opened. */
+export interface Opener extends Pick<JobStep, "waitFor"> {
+  /** Aborts as the deadline nears. */
+  readonly signal: AbortSignal;
+}
+
 /** What fetching a record's content may take. */
 export interface Allowance {
-  readonly deadline: { readonly signal: AbortSignal } | undefined;
+  readonly job: Opener | undefined;
   readonly limits: Limits;
   /** The bytes that the record has grown by so far. */
   inflated: number;
@@ -56,6 +63,8 @@ export interface Layer {
   readonly group?: string | undefined;
   /** Takes the group's place in deciding what runs in order, and is not passed on to outputs. */
   readonly lane?: string | undefined;
+  /** On a stream, names the shard or partition. It starts again at its earliest record that is not acknowledged. */
+  readonly shard?: string;
   /** Hears the first result of each of the record's events. If it throws, the record fails. */
   readonly answer?: (value: unknown, event: Message) => void;
   /** What the platform calls the record in a partial batch reply. */

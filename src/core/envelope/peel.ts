@@ -16,15 +16,15 @@ export class Peeler implements Allowance {
   /** What a dead letter must keep: the record, or, if that holds a dead letter itself, the letter. */
   original: ReceivedMessage;
   readonly limits: Limits;
-  readonly deadline: Allowance["deadline"];
+  readonly job: Allowance["job"];
   inflated = 0;
   readonly #recognition: Recognition;
 
-  constructor(record: ReceivedMessage, recognition: Recognition, deadline: Allowance["deadline"]) {
+  constructor(record: ReceivedMessage, recognition: Recognition, job: Allowance["job"]) {
     this.original = record;
     this.#recognition = recognition;
     this.limits = recognition.core.limits;
-    this.deadline = deadline;
+    this.job = job;
   }
 
   peel(here = this.original, alone = true): Maybe<undefined> {
@@ -33,7 +33,7 @@ export class Peeler implements Allowance {
     if (Math.max(here.depth, here.replays) > this.limits.envelopeDepth) {
       throw pastLimit(this.limits, "envelopeDepth", "The record has too many envelopes");
     }
-    if (fetch) return fetch(this).then((fetched) => this.#open(here, alone, fetched));
+    if (fetch) return after(this.job?.waitFor(fetch(this)) ?? fetch(this), (body) => this.#open(here, alone, body));
     return this.#open(here, alone, base64 === undefined ? body : fromBase64(base64));
   }
 

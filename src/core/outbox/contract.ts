@@ -79,6 +79,8 @@ export interface Origin {
   readonly order: number;
   /** Once a record has been dead-lettered, its failure no longer holds its group back. */
   readonly acknowledged: boolean;
+  /** Set at the deadline: the milliseconds taken by requests that held nothing but its unfinished outputs. */
+  requestTime?: number;
 }
 
 export type Done = (error?: Error) => void;
@@ -97,6 +99,8 @@ export interface Outbox {
 export interface OutboxHost {
   /** Milliseconds left; infinite where there is no deadline. */
   readonly remaining: number;
+  /** A clock for `requestTime`. */
+  readonly freeTime: number;
   /** The error of whatever is under way when time runs out. */
   readonly lateness: Error;
   /** Notes that the outbox keeps this many more bytes in memory, or fewer. */

@@ -7,6 +7,7 @@ import type { Done, Forwarder, OutboxHost, OutputInit } from "./contract.js";
 import { type Destination, type FullOutput, type SizedEntry, unsendable } from "./destination.js";
 import { hash, loadHash } from "./hash.js";
 import { SendQueue } from "./outbox.js";
+import { Turns } from "./turns.js";
 import { weigh } from "./weigh.js";
 
 /** Works a setting out from the source event and the result that is being forwarded. */
@@ -31,7 +32,7 @@ export interface ForwardOptions<Contract extends EventDefinition = never> {
   source?: string;
   /** How often a transient failure is tried in all, within the deadline. Default 3. */
   attempts?: number;
-  /** Requests under way at once. Default 10, and 1 for Slack. */
+  /** Requests under way at once in this process. The default is 10 for each batch of events, and 1 for Slack. */
   concurrency?: number;
   /** Milliseconds that one request may take. Default 10,000, and no limit for your own forwarder. */
   timeout?: number;
@@ -71,9 +72,11 @@ export function defineForwarder<Wire, Options extends ForwardOptions<EventDefini
     throw invalidOption(`${destination.name}: "topic" may have captures such as {region}, but no wildcards.`);
   }
   const source = options.source ?? defaultSource();
+  const concurrency = options.concurrency ?? destination.concurrency;
   const policy = {
     attempts: options.attempts ?? 3,
-    concurrency: options.concurrency ?? destination.concurrency ?? 10,
+    // A limit that someone has set protects the destination, so it holds for the whole process.
+    concurrency: concurrency ? new Turns(concurrency) : 10,
     timeout: options.timeout ?? destination.timeout,
     pausedUntil: 0,
   };

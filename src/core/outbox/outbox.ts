@@ -2,11 +2,14 @@ import { EventyardError, PermanentError, PostponedError, toError } from "../base
 import { OrderedQueue } from "../base/ordered-queue.js";
 import type { Done, Origin, OutboxHost } from "./contract.js";
 import { type Destination, Refusal, type SizedEntry } from "./destination.js";
+import { type Lines, linesOf } from "./lines.js";
+import { Turns } from "./turns.js";
 
 /** What the outboxes of one forwarder share, from one invocation to the next. */
 export interface SendPolicy {
   readonly attempts: number;
-  readonly concurrency: number;
+  /** Requests at once: a number for each outbox, or turns that all of them share. */
+  readonly concurrency: number | Turns;
   readonly timeout: number | undefined;
   /** The destination has asked to be left alone until then. */
   pausedUntil: number;
@@ -17,14 +20,8 @@ interface QueuedEntry<Wire> extends SizedEntry<Wire> {
   readonly order: number;
   readonly done: Done;
   failures: number;
-}
-
-/** The entries of one group, behind the one that is on its way. */
-interface Line<Wire> {
-  readonly waiting: OrderedQueue<{ order: 0; entry: QueuedEntry<Wire> }>;
-  busy: boolean;
-  /** The last record whose entry failed or was held back. Nothing may pass it until it has been dead-lettered. */
-  blockedBy?: Origin;
+  /** The time that its requests have taken while they held no other record's entries. */
+  timeAlone: number;
 }
 
 /** How long a request that is not full waits for handlers that are still running. */
@@ -33,6 +30,8 @@ const FIRST_BACKOFF = 50;
 const MAX_BACKOFF = 2000;
 /** Without a deadline, a destination may keep an outbox waiting this long since it last accepted something. */
 const MAX_WAIT = 60_000;
+/** A pause outlives its invocation, so one absurd `Retry-After` must not silence a warm process for long. */
+const MAX_PAUSE = 600_000;
 /** What an entry costs in memory beyond its own bytes. */
 const OVERHEAD = 1024;
 
@@ -40,7 +39,7 @@ const OVERHEAD = 1024;
  * Batches, sends and retries one invocation's entries for one destination. This is the only retry loop.
  *
  * - The entries of the earliest record go first, so that a stream's checkpoint moves however slow the destination is.
- * - Two entries of one group never share a request: the second could be accepted while the first waits for its retry.
+ * - Two entries of one group never share a request.
  * - A wait that the destination asks for is no failure. It uses up no attempt, and no record is blamed for it.
  */
 export class SendQueue<Wire> {
@@ -50,45 +49,50 @@ export class SendQueue<Wire> {
   readonly #unsettled = new Set<QueuedEntry<Wire>>();
   /** The entries that may go into the next request. */
   readonly #ready = new OrderedQueue<QueuedEntry<Wire>>();
-  readonly #lines = new Map<string, Line<Wire>>();
-  readonly #spoilt = new WeakSet<Origin>();
-  readonly #requests = new Set<AbortController>();
+  /** The requests under way, each with what ends it at the deadline. */
+  readonly #requests = new Set<() => void>();
+  readonly #turns: Turns;
+  readonly #wake = () => this.#pump();
   #readyBytes = 0;
-  #sending = 0;
   /** Whether what is ready goes even if it does not fill a request. */
   #isDue = false;
   #isFlushing = false;
   #linger: NodeJS.Timeout | undefined;
-  /** The order of the earliest record that has had an entry in a request. */
-  #earliest: number | undefined;
-  #wasPaused = false;
+  /** The records that have been in a request, until the destination accepts something. */
+  #unanswered: Set<Origin> | undefined = new Set();
   #pausedSince: number | undefined;
 
   constructor(destination: Omit<Destination<Wire>, "encode">, policy: SendPolicy, host: OutboxHost) {
     this.#destination = destination;
     this.#policy = policy;
     this.#host = host;
+    this.#turns = typeof policy.concurrency === "number" ? new Turns(policy.concurrency) : policy.concurrency;
+  }
+
+  get #lines(): Lines {
+    return linesOf(this.#host, this.#destination.resources?.[0]?.id ?? this.#destination);
   }
 
   /** An entry that could not even be made fails here, and its record's later entries must not overtake it. */
   refuse(origin: Origin, done: Done, error: Error): void {
-    this.#spoilt.add(origin);
+    this.#lines.spoil(origin);
     done(error);
   }
 
   add({ wire, bytes, group }: SizedEntry<Wire>, origin: Origin, done: Done): void {
-    const entry = { wire, bytes, group, origin, order: origin.order, done, failures: 0 };
+    const entry = { wire, bytes, group, origin, order: origin.order, done, failures: 0, timeAlone: 0 };
     this.#unsettled.add(entry);
     this.#host.hold(bytes + OVERHEAD);
     this.#isDue = false;
-    if (group === undefined) this.#offer(entry);
-    else if (this.#spoilt.has(origin)) this.#report(entry, this.#heldBack());
-    else {
-      const line = this.#lines.get(group) ?? { waiting: new OrderedQueue(), busy: false };
-      this.#lines.set(group, line);
-      line.waiting.add({ order: 0, entry });
-      this.#advance(line);
+    if (group === undefined) {
+      this.#offer(entry);
+      return;
     }
+    const go = (hasWaited: boolean) => {
+      this.#offer(entry);
+      if (hasWaited) this.flush();
+    };
+    this.#lines.join(group, { origin, order: origin.order, go, holdBack: () => this.#report(entry, this.#heldBack()) });
   }
 
   /** Waits until all promises have run, so that the work which one reply set free goes out together. */
@@ -100,20 +104,8 @@ export class SendQueue<Wire> {
 
   close(): void {
     clearTimeout(this.#linger);
-    for (const entry of this.#unsettled) this.#report(entry, this.#cutOff(entry, this.#host.lateness));
-    for (const request of this.#requests) request.abort(this.#host.lateness);
-  }
-
-  #advance(line: Line<Wire>): void {
-    while (!line.busy && line.waiting.size > 0) {
-      const { entry } = line.waiting.shift() as { entry: QueuedEntry<Wire> };
-      line.busy = line.blockedBy?.acknowledged !== false;
-      if (line.busy) this.#offer(entry);
-      else {
-        line.blockedBy = entry.origin;
-        this.#report(entry, this.#heldBack());
-      }
-    }
+    for (const abort of this.#requests) abort();
+    for (const entry of this.#unsettled) this.#report(entry, this.#cutOff(entry));
   }
 
   #offer(entry: QueuedEntry<Wire>): void {
@@ -131,7 +123,7 @@ export class SendQueue<Wire> {
   /** A request is put together only when it can be sent, so that it takes the earliest entries there are by then. */
   #pump(): void {
     const { maxCount, maxBytes, linger = LINGER } = this.#destination;
-    while (this.#ready.size > 0 && this.#sending < this.#policy.concurrency) {
+    while (this.#ready.size > 0 && this.#turns.isFree(this.#wake)) {
       if (!this.#isDue && this.#ready.size < maxCount && this.#readyBytes <= maxBytes) {
         const delay = () => Math.max(0, Math.min(linger, this.#host.remaining / 4));
         this.#linger ??= setTimeout(() => this.#sendAll(), delay());
@@ -147,11 +139,8 @@ export class SendQueue<Wire> {
         this.#readyBytes -= entry.bytes;
       }
       this.#isDue &&= this.#ready.size > 0;
-      this.#sending++;
-      void this.#deliver(batch).then(() => {
-        this.#sending--;
-        this.#pump();
-      });
+      this.#turns.take();
+      void this.#deliver(batch).then(() => this.#turns.giveBack());
     }
   }
 
@@ -159,19 +148,19 @@ export class SendQueue<Wire> {
     let batch = first;
     for (let round = 0; batch.length > 0; round++) {
       for (let pause = this.#pause(); pause > 0; pause = this.#pause()) {
-        if (pause >= this.#patience()) return this.#settleAll(batch, () => this.#keptWaiting());
+        if (pause >= this.#patience()) return this.#settleAll(batch, () => this.#keptWaiting(pause));
         await sleep(pause);
       }
-      if (this.#host.remaining <= 0) return this.#settleAll(batch, (entry) => this.#cutOff(entry, this.#host.lateness));
+      if (this.#host.remaining <= 0) return this.#settleAll(batch, (entry) => this.#cutOff(entry));
 
       const outcome = await this.#request(batch);
-      if (outcome instanceof PermanentError && batch.some(({ origin }) => origin !== batch[0]?.origin)) {
+      if (outcome instanceof PermanentError && !isOfOneRecord(batch)) {
         // It does not say whose entry is at fault, so the request is halved until that record is alone.
         await this.#deliver(batch.slice(0, batch.length >> 1));
         return this.#deliver(batch.slice(batch.length >> 1));
       }
       const errors = outcome instanceof Error ? batch.map(() => outcome) : outcome;
-      if (batch.some((_, i) => !errors[i])) this.#pausedSince = undefined;
+      if (batch.some((_, i) => !errors[i])) this.#pausedSince = this.#unanswered = undefined;
       const backoff = Math.min(MAX_BACKOFF, FIRST_BACKOFF * 2 ** round) * (0.5 + Math.random() / 2);
       batch = batch.filter((entry, i) => this.#mayRetry(entry, errors[i], backoff));
       if (batch.length > 0 && this.#pause() <= 0) await sleep(backoff);
@@ -182,13 +171,13 @@ export class SendQueue<Wire> {
   #mayRetry(entry: QueuedEntry<Wire>, error: Error | undefined, backoff: number): boolean {
     const retry = retryOf(error);
     if (typeof retry === "number") {
-      const until = Date.now() + (retry || backoff);
+      const until = Date.now() + Math.min(retry || backoff, MAX_PAUSE);
       this.#policy.pausedUntil = Math.max(this.#policy.pausedUntil, until);
       return true;
     }
     const isWorthIt = retry && ++entry.failures < this.#policy.attempts;
     if (isWorthIt && backoff < this.#host.remaining) return true;
-    this.#settle(entry, isWorthIt ? this.#cutOff(entry, error as Error) : error);
+    this.#settle(entry, isWorthIt ? this.#cutOff(entry, error) : error);
     return false;
   }
 
@@ -198,7 +187,6 @@ export class SendQueue<Wire> {
 
   /** How much longer a pause may last. */
   #patience(): number {
-    this.#wasPaused = true;
     this.#pausedSince ??= Date.now();
     const { remaining } = this.#host;
     return Number.isFinite(remaining) ? remaining : this.#pausedSince + MAX_WAIT - Date.now();
@@ -207,12 +195,21 @@ export class SendQueue<Wire> {
   /** Never rejects, and ends at the timeout or the deadline even if the destination ignores its signal. */
   async #request(batch: QueuedEntry<Wire>[]): Promise<readonly (Error | undefined)[] | Error> {
     const { timeout } = this.#policy;
-    const { order } = batch[0] as QueuedEntry<Wire>;
-    this.#earliest = Math.min(this.#earliest ?? order, order);
     const request = new AbortController();
     const giveUp = () => request.abort(new Refusal(`${this.#destination.name} did not answer in time.`, true));
     const timer = timeout && setTimeout(giveUp, timeout);
-    this.#requests.add(request);
+    const startedAt = this.#host.freeTime;
+    const end = () => {
+      if (!this.#requests.delete(abort) || !isOfOneRecord(batch)) return;
+      const time = this.#host.freeTime - startedAt;
+      for (const entry of batch) entry.timeAlone += time;
+    };
+    const abort = () => {
+      end();
+      request.abort(this.#host.lateness);
+    };
+    this.#requests.add(abort);
+    for (const { origin } of batch) this.#unanswered?.add(origin);
     try {
       const { signal } = request;
       const aborted = new Promise<never>((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
@@ -222,7 +219,7 @@ export class SendQueue<Wire> {
       return toError(error);
     } finally {
       clearTimeout(timer);
-      this.#requests.delete(request);
+      end();
     }
   }
 
@@ -233,12 +230,7 @@ export class SendQueue<Wire> {
   #settle(entry: QueuedEntry<Wire>, error: Error | undefined): void {
     // First, so that its record keeps this cause and not that of a later entry which it holds back.
     this.#report(entry, error);
-    const line = entry.group === undefined ? undefined : this.#lines.get(entry.group);
-    if (!line) return;
-    line.busy = false;
-    if (error) line.blockedBy = entry.origin;
-    this.#advance(line);
-    this.flush();
+    if (entry.group !== undefined) this.#lines.leave(entry.group, error && entry.origin);
   }
 
   #report(entry: QueuedEntry<Wire>, error: Error | undefined): void {
@@ -247,18 +239,17 @@ export class SendQueue<Wire> {
     entry.done(error);
   }
 
-  /** The deadline has ended an entry's tries. Only the earliest record that was sent has not waited for others. */
-  #cutOff({ order }: QueuedEntry<Wire>, error: Error): Error {
-    if (order === (this.#earliest ?? order) && !this.#wasPaused) return error;
-    const reason = error === this.#host.lateness ? "" : ` ${error.message}`;
-    return new PostponedError("DEADLINE", `It was waiting for ${this.#destination.name} at the deadline.${reason}`);
+  /** The deadline has ended an entry's tries. A destination that leaves several records unanswered is itself at fault. */
+  #cutOff({ origin, timeAlone }: QueuedEntry<Wire>, last?: Error): Error {
+    if ((this.#unanswered?.size ?? 0) < 2) origin.requestTime = Math.max(origin.requestTime ?? 0, timeAlone);
+    const reason = last ? ` ${last.message}` : "";
+    const message = `It was waiting for ${this.#destination.name} at the deadline.${reason}`;
+    return new PostponedError("DEADLINE", message, { cause: last });
   }
 
-  #keptWaiting(): Error {
-    return new PostponedError(
-      "FORWARD_FAILED",
-      `${this.#destination.name} asked for a longer wait than there is time for.`,
-    );
+  #keptWaiting(after: number): Error {
+    const message = `${this.#destination.name} asked for a longer wait than there is time for.`;
+    return new PostponedError("FORWARD_FAILED", message, { after });
   }
 
   #heldBack(): Error {
@@ -267,6 +258,10 @@ export class SendQueue<Wire> {
       `An earlier message of its group failed to reach ${this.#destination.name}.`,
     );
   }
+}
+
+function isOfOneRecord(batch: readonly { origin: Origin }[]): boolean {
+  return batch.every(({ origin }) => origin === batch[0]?.origin);
 }
 
 function sleep(milliseconds: number): Promise<void> {

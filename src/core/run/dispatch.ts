@@ -266,7 +266,7 @@ export class Dispatch implements EventStep, Chooser<Call> {
     const { core, job, message } = this;
     for (const [position, { topic, data, checked }] of call.emitted?.entries() ?? []) {
       await checked;
-      await job.invocation.whenRoom();
+      await job.waitFor(job.invocation.whenRoom());
       job.checkTime();
       const id = `${message.id}/${call.row.key}/${position}`;
       this.#emitted = new Dispatch(core, new LocalMessage(topic, data, { id, parent: message }), job, call);

@@ -1,7 +1,8 @@
 import { builtin } from "../base/builtin.js";
-import { EventyardError } from "../base/errors.js";
+import { PostponedError } from "../base/errors.js";
 import type { Logger } from "../base/log.js";
 import type { Forwarder, Outbox, OutboxHost } from "../outbox/contract.js";
+import type { Timesheet } from "./timesheet.js";
 
 /** While the outboxes hold this many bytes, no new event starts. So memory follows this, and not the batch. */
 const MAX_HELD = 8_388_608;
@@ -9,21 +10,28 @@ const MAX_HELD = 8_388_608;
 /** What the records of one batch share: a deadline, a logger, and an outbox for each forwarder. */
 export class Invocation implements OutboxHost {
   readonly logger: Logger;
-  /** The bytes that wait in its outboxes. */
+  /** Only where a record could be given up for its time. */
+  readonly timesheet: Timesheet | undefined;
+  /** The bytes that wait in its outboxes, or that records keep while they wait for those. */
   held = 0;
   #endsAt: number;
   #controller: AbortController | undefined;
   #outboxes: Map<Forwarder, Outbox> | undefined;
-  #lateness: EventyardError | undefined;
+  #lateness: PostponedError | undefined;
   #onRoom: (() => void)[] | undefined;
 
-  constructor(logger: Logger, endsAt = Number.POSITIVE_INFINITY) {
+  constructor(logger: Logger, endsAt = Number.POSITIVE_INFINITY, timesheet?: Timesheet) {
     this.logger = logger;
+    this.timesheet = timesheet;
     this.#endsAt = endsAt;
   }
 
   get remaining(): number {
     return this.#endsAt === Number.POSITIVE_INFINITY ? this.#endsAt : this.#endsAt - Date.now();
+  }
+
+  get freeTime(): number {
+    return this.timesheet?.freeTime ?? 0;
   }
 
   get signal(): AbortSignal {
@@ -37,8 +45,8 @@ export class Invocation implements OutboxHost {
   }
 
   /** The error of whatever is under way when time runs out. */
-  get lateness(): EventyardError {
-    this.#lateness ??= new EventyardError("DEADLINE", "It had not finished when the deadline came near.");
+  get lateness(): PostponedError {
+    this.#lateness ??= new PostponedError("DEADLINE", "It had not finished when the deadline came near.");
     return this.#lateness;
   }
 

@@ -35,6 +35,8 @@ export interface JobStep {
   readonly acknowledged: boolean;
   /** Throws once the deadline has passed. */
   checkTime(): void;
+  /** Gives `work` back. The time that it takes is not the record's own, as when a store is slow. */
+  waitFor<T>(work: Maybe<T>): Maybe<T>;
 }
 
 interface Step {

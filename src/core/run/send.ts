@@ -16,7 +16,7 @@ export function send({ observers, standIns }: Core, given: OutputStep, job: Job,
   const { forwarder, output, call } = step;
   // Not the event itself, which would keep its whole record in memory.
   const place = { event: { topic: output.event.topic, id: output.event.id }, route: call?.row.route.name };
-  return after(forwarder.load(), () => {
+  return after(job.waitFor(forwarder.load()), () => {
     const done = partOf(tally, place);
     if (observers.length === 0) return job.invocation.outbox(forwarder).add(output, job, done);
 

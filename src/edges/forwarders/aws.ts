@@ -39,7 +39,7 @@ export function isPassing(code: string): boolean {
 }
 
 /** A refusal has set the client's clock by the time it gets here, so the next try is signed with AWS's time. */
-function retryOf(error: Error): boolean | number {
+export function retryOf(error: Error): boolean | number {
   const { $metadata, $response, $retryable } = fieldsOf(error);
   const { httpStatusCode, clockSkewCorrected } = fieldsOf($metadata);
   const status = Number(httpStatusCode);

@@ -57,6 +57,7 @@ function layerOf(record: Fields): Layer {
   return {
     ...known,
     id: `${cluster ? `${cluster}/` : ""}${partition}:${record.offset}`,
+    shard: partition,
     time: record.timestamp,
     attributes: () => ({ ...headers, ...keyAndSchemas(record) }),
     type: textOf(dataFormat ?? typeIn(headers)),

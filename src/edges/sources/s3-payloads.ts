@@ -1,5 +1,5 @@
 import type { Readable } from "node:stream";
-import { EventyardError, PermanentError, toError, undecodable } from "../../core/base/errors.js";
+import { EventyardError, PermanentError, PostponedError, toError, undecodable } from "../../core/base/errors.js";
 import { pastLimit } from "../../core/base/limits.js";
 import { lazy } from "../../core/base/maybe.js";
 import { anObject, checkOptions, required } from "../../core/base/options.js";
@@ -8,7 +8,7 @@ import { parseText } from "../../core/envelope/decode.js";
 import type { Allowance } from "../../core/envelope/layer.js";
 import type { ReceivedMessage } from "../../core/envelope/received-message.js";
 import type { Source } from "../../core/envelope/source.js";
-import type { AwsClient } from "../forwarders/aws.js";
+import { type AwsClient, retryOf } from "../forwarders/aws.js";
 import { connectS3 } from "../forwarders/s3-client.js";
 
 /** Options of {@link s3Payloads}. */
@@ -53,14 +53,18 @@ export function s3Payloads(options: S3PayloadsOptions): Source {
     if (/(^|\/)\.\.(\/|$)/.test(Key)) throw undecodable(`The S3 pointer ${place} has ".." in its key.`);
     const { sdk, client } = await connect();
     try {
-      const abortSignal = allowance.deadline?.signal;
+      const abortSignal = allowance.job?.signal;
       const { Body, ContentLength } = await client.send(new sdk.GetObjectCommand({ Bucket, Key }), { abortSignal });
       return await within(allowance, Body as Readable, ContentLength ?? 0, place);
     } catch (thrown) {
       if (thrown instanceof EventyardError) throw thrown;
       const { name, message } = toError(thrown);
       if (name === "NoSuchKey") throw undecodable(`The object ${place} does not exist. It may have expired.`, thrown);
-      throw new Error(`The object ${place} could not be read: ${name}: ${message}`, { cause: thrown });
+      const text = `The object ${place} could not be read: ${name}: ${message}`;
+      const isOutage = retryOf(toError(thrown)) !== false;
+      throw isOutage
+        ? new PostponedError("STORE_UNAVAILABLE", text, { cause: thrown })
+        : new Error(text, { cause: thrown });
     }
   }
 

@@ -30,7 +30,7 @@ export async function postDigest(
   signal: AbortSignal,
 ): Promise<(Error | undefined)[]> {
   const lines = linesOf(items);
-  const page = firstPage(lines);
+  const page = firstPage(lines).sort(worstFirst);
   const later = lines.filter((line) => !page.includes(line));
   const named = new Set(page.flatMap((line) => line.items));
   const message = page.length > 1 ? listOf(page, later) : loneCard(page[0] as Line);
@@ -46,7 +46,12 @@ export async function postDigest(
   return items.map((item) => (named.has(item) ? error : wait));
 }
 
-/** Worst first, by the state that each thing is in now. A queue may deliver a recovery before its alarm. */
+const worstFirst = (a: Line, b: Line) => bySeverity(a.last, b.last);
+
+/**
+ * In the order in which they are to be posted: worst first, by the state that each thing is in now, since a queue may
+ * deliver a recovery before its alarm. A stream's come as they arrived, or its checkpoint would wait for the least urgent.
+ */
 function linesOf(items: readonly Item[]): Line[] {
   const histories = new Map<unknown, Item[]>();
   for (const item of items) {
@@ -55,9 +60,10 @@ function linesOf(items: readonly Item[]): Line[] {
     history.push(item);
     histories.set(key, history);
   }
+  const isStream = items.some(({ isFromStream }) => isFromStream);
   return [...histories.values()]
     .map((history) => history.sort((a, b) => +a.time - +b.time))
-    .sort((a, b) => bySeverity(a.at(-1) as Item, b.at(-1) as Item))
+    .sort((a, b) => (isStream ? 0 : bySeverity(a.at(-1) as Item, b.at(-1) as Item)))
     .map((history) => {
       // Changes that cannot share a post go in their order.
       const end = history.findIndex((item) => !mayShare(history[0] as Item, item));

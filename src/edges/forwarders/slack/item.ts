@@ -31,6 +31,7 @@ export interface Item {
   /** Its account and region. */
   readonly place: string;
   readonly time: Date;
+  readonly isFromStream: boolean;
   readonly change: Notice["change"];
   /** The message's other fields, such as `channel`, as JSON. Items share a post only if these are the same.
    * A message whose text is no line has none, and shares with no other. */
@@ -78,6 +79,7 @@ export function itemOf(
     time: notice.time ?? output.event.time,
     change: notice.change,
     extras: hasLine ? toJson(extras) : undefined,
+    isFromStream: /^(kinesis|dynamodb|kafka)$/.test(output.event.envelopes[0]?.kind ?? ""),
     maxLines: Number.POSITIVE_INFINITY,
   };
 }

@@ -18,8 +18,6 @@ export const aWebhook: Rule = [
 const HEADERS = { "content-type": "application/json; charset=utf-8" };
 /** Slack takes one message a second. */
 const USUAL_PAUSE = { "retry-after": "1" };
-/** A pause outlives its invocation, so one absurd header must not silence a warm process for good. */
-const LONGEST_PAUSE = 600_000;
 
 export function webhook(source: WebhookUrl): Webhook {
   let url: URL | undefined;
@@ -40,7 +38,7 @@ export function webhook(source: WebhookUrl): Webhook {
     const word = /^\w{1,60}$/.exec(text)?.[0];
     const message = `slack answered ${status}${word ? ` ${word}` : ""}.`;
     const pause = waitAskedFor(status, status === 429 ? { ...USUAL_PAUSE, ...headers } : headers);
-    if (pause !== undefined) throw new Refusal(message, Math.min(pause, LONGEST_PAUSE));
+    if (pause !== undefined) throw new Refusal(message, pause);
     if (status === 400 && /^invalid_|_too_long$/.test(word ?? "")) throw unsendable(message);
     if (status < 500) url = undefined;
     throw new Refusal(message, status >= 500);
