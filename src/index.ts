@@ -1,9 +1,10 @@
-export { type ErrorCode, EventyardError, NoRouteError, PermanentError } from "./core/base/errors.js";
+export { type ErrorCode, EventyardError, NoRouteError, PermanentError, RetryLater } from "./core/base/errors.js";
 export type { Limits } from "./core/base/limits.js";
 export type { Logger } from "./core/base/log.js";
 export type { Path } from "./core/base/path.js";
 export { type Schema, SchemaError } from "./core/base/schema.js";
 export type { DeliveryOptions } from "./core/delivery/options.js";
+export type { Redelivery } from "./core/delivery/redelivery.js";
 export type { DeadLetter } from "./core/envelope/dead-letter.js";
 export type { EnvelopeKind } from "./core/envelope/layer.js";
 export { defineEvent } from "./core/event/define-event.js";

@@ -5,6 +5,7 @@ import { anObject, aString, checkOptions, required } from "../../core/base/optio
 import { missingPeer, namedExports } from "../../core/base/peer.js";
 import type { AwsClient } from "../../edges/forwarders/aws.js";
 import { regionOf } from "../../edges/forwarders/aws-region.js";
+import { closingIdle } from "../../edges/forwarders/sockets.js";
 import type { IdempotencyRow, IdempotencyStore } from "./store.js";
 
 /** Options of {@link dynamoStore}. */
@@ -23,7 +24,9 @@ export function dynamoStore(options: DynamoStoreOptions): IdempotencyStore {
     const sdk = await loadSdk();
     return {
       sdk,
-      client: (options.client as DynamoDBClient | undefined) ?? new sdk.DynamoDBClient({ region: regionOf(TableName) }),
+      client: closingIdle(
+        (options.client as DynamoDBClient | undefined) ?? new sdk.DynamoDBClient({ region: regionOf(TableName) }),
+      ),
     };
   });
 

@@ -1,4 +1,5 @@
 import type { Message, PubSub } from "@google-cloud/pubsub";
+import { RetryLater } from "../../core/base/errors.js";
 import { logFailure } from "../../core/base/log.js";
 import { aBoolean, anObject, aString, checkOptions, required } from "../../core/base/options.js";
 import { fieldsOf } from "../../core/base/values.js";
@@ -27,6 +28,8 @@ const ACK_LINGER = 10;
  */
 const IN_TRANSIT = 1000;
 const REOPEN_AFTER = 2000;
+/** The client renews a message's lease for an hour at most. */
+const LONGEST_WAIT = 3_000_000;
 
 /**
  * Runs a router against a Pub/Sub subscription, and acknowledges only the messages that succeeded. Needs
@@ -65,14 +68,21 @@ function consume(client: PubSub, name: string, source: string, entrypoint: Entry
   /** For each ordering key that has just failed, the message that must come again before any other. */
   const awaited = new Map<string, Message>();
   const untaken: Message[] = [];
+  /** The messages that a `RetryLater` has waiting. They stay in hand, because Pub/Sub takes no delay with a refusal. */
+  const resting = new Map<Message, NodeJS.Timeout>();
   let stopped = false;
 
-  function refuse(message: Message): void {
+  function refuse(message: Message, error: unknown): void {
     const key = message.orderingKey;
-    message.nack();
-    if (!key || awaited.has(key)) return;
-    awaited.set(key, message);
-    setTimeout(() => awaited.get(key) === message && awaited.delete(key), IN_TRANSIT).unref();
+    if (key && !awaited.has(key)) awaited.set(key, message);
+    const nack = () => {
+      resting.delete(message);
+      message.nack();
+      if (key) setTimeout(() => awaited.get(key) === message && awaited.delete(key), IN_TRANSIT).unref();
+    };
+    if (error instanceof RetryLater && error.after)
+      resting.set(message, setTimeout(nack, Math.min(error.after, LONGEST_WAIT)));
+    else nack();
   }
 
   subscription.on("message", (message) => {
@@ -82,10 +92,10 @@ function consume(client: PubSub, name: string, source: string, entrypoint: Entry
     else if (awaited.has(orderingKey)) message.nack();
     else {
       for (const record of entrypoint.recordsOf([asEvent(message, source)])) {
-        intake.take(record, ({ acknowledged }) => {
+        intake.take(record, ({ acknowledged, failure }) => {
           if (acknowledged) message.ack();
           else if (stopped) untaken.push(message);
-          else refuse(message);
+          else refuse(message, failure?.error);
         });
       }
     }
@@ -105,10 +115,11 @@ function consume(client: PubSub, name: string, source: string, entrypoint: Entry
   return async () => {
     stopped = true;
     clearTimeout(reopening);
+    for (const timer of resting.values()) clearTimeout(timer);
     intake.giveBack();
     await intake.finish();
     // Only now, or the server would send them straight back to this stream.
-    for (const message of untaken) message.nack();
+    for (const message of [...resting.keys(), ...untaken]) message.nack();
     await subscription.close();
   };
 }

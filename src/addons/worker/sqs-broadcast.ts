@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { AwsClient } from "../../edges/forwarders/aws.js";
 import { connectSns } from "../../edges/forwarders/sns-client.js";
+import type { Sqs } from "../../edges/forwarders/sqs-client.js";
 import type { Defer } from "./lifecycle.js";
-import type { Sqs } from "./sqs-receipts.js";
 
 /** SQS asks that a new queue be left alone for this many milliseconds. */
 const SETTLING_TIME = 1000;

@@ -6,6 +6,7 @@ import { logFailure } from "../../core/base/log.js";
 import { aBoolean, aCount, anObject, checkOptions } from "../../core/base/options.js";
 import { withTimeLimit } from "../../core/base/time-limit.js";
 import { Entrypoint } from "../../core/delivery/entrypoint.js";
+import { aRedelivery, type Redelivery } from "../../core/delivery/redelivery.js";
 import { toLambdaRecord } from "../../core/envelope/sqs-message.js";
 import type { Router } from "../../core/router/router.js";
 import type { AwsClient } from "../../edges/forwarders/aws.js";
@@ -24,15 +25,18 @@ export interface SqsWorkerOptions extends WorkerOptions {
   broadcast?: { topicArn: string; client?: AwsClient };
   /** Seconds for which a message is hidden, renewed while it is being worked on. The default is the queue's. */
   visibilityTimeout?: number;
+  /** `backoff()`, which has a failed message wait longer after each delivery. */
+  redeliver?: Redelivery;
   /** Your own `SQSClient`. */
   client?: AwsClient;
 }
 
-/** The most that SQS gives at once, and the longest that it waits for a message. */
+/** The most that SQS gives at once. */
 const RECEIVE_SIZE = 10;
-const WAIT_SECONDS = 20;
+/** How long a receive waits for a message. A stop waits for the last one, and containers may get only ten seconds. */
+const WAIT_SECONDS = 5;
 /** A receive that takes this many milliseconds has lost its connection without a word. */
-const RECEIVE_TIME = 40_000;
+const RECEIVE_TIME = 15_000;
 const MAX_POLLERS = 10;
 const PAUSE_AFTER_FAILURE = 1000;
 
@@ -48,11 +52,12 @@ export async function sqsWorker(router: Router, options: SqsWorkerOptions): Prom
     queueUrl: aQueueUrl,
     broadcast: anObject,
     visibilityTimeout: aCount,
+    redeliver: aRedelivery,
     client: anObject,
     signals: aBoolean,
   };
   const entrypoint = new Entrypoint({ name: "sqsWorker", transports: ["sqs"], rules }, router, options);
-  const { broadcast } = options;
+  const { broadcast, redeliver } = options;
   requireOneSource("sqsWorker", "queueUrl", options.queueUrl, broadcast);
   if (broadcast) checkOptions("broadcast", broadcast, { topicArn: aTopicArn, client: anObject });
 
@@ -65,23 +70,30 @@ export async function sqsWorker(router: Router, options: SqsWorkerOptions): Prom
       new sqs.sdk.GetQueueAttributesCommand({ QueueUrl: url, AttributeNames: ["QueueArn", "VisibilityTimeout"] }),
     );
     const visibilityTimeout = options.visibilityTimeout ?? (Number(Attributes.VisibilityTimeout) || 30);
-    defer(consume({ ...sqs, url, arn: Attributes.QueueArn, visibilityTimeout, logger }, entrypoint));
+    defer(
+      consume({ ...sqs, url, arn: Attributes.QueueArn, visibilityTimeout, redeliver, logger }, entrypoint, !!broadcast),
+    );
   });
 }
 
-/** Receives whenever slots are free, until the returned function is called. That waits for the messages in hand. */
-function consume(queue: SourceQueue, entrypoint: Entrypoint): () => Promise<void> {
+/**
+ * Receives whenever slots are free, until the returned function is called. That waits for the messages in hand. It
+ * waits for the receives under way too, because SQS may still give a message to one that has been aborted, and then hide
+ * it. That does not matter where the queue `isTemporary`.
+ */
+function consume(queue: SourceQueue, entrypoint: Entrypoint, isTemporary: boolean): () => Promise<void> {
   const intake = new Intake(entrypoint);
   const stopping = new AbortController();
   const { signal } = stopping;
-  setMaxListeners(0, signal);
+  const abandon = isTemporary ? signal : new AbortController().signal;
+  setMaxListeners(0, signal, abandon);
 
   function take(messages: readonly Message[]): void {
     if (messages.length === 0) return;
     const records = entrypoint.recordsOf({ Records: messages.map((message) => toLambdaRecord(message, queue.arn)) });
     const receipts = new Receipts(queue, messages);
     for (const [i, record] of records.entries()) {
-      intake.take(record, ({ acknowledged }) => receipts.settle(messages[i] as Message, record.group, acknowledged));
+      intake.take(record, (outcome) => receipts.settle(messages[i] as Message, record.group, outcome));
     }
   }
 
@@ -89,7 +101,9 @@ function consume(queue: SourceQueue, entrypoint: Entrypoint): () => Promise<void
     while (!signal.aborted) {
       try {
         await intake.demand(spare);
-        take(await receive(queue, signal));
+        const messages = signal.aborted ? [] : await receive(queue, abandon);
+        if (!signal.aborted) take(messages);
+        else if (messages.length > 0) await new Receipts(queue, messages).release();
       } catch (error) {
         if (!signal.aborted) logFailure(queue.logger, "queue request failed", { queue: queue.url }, error);
         await sleep(PAUSE_AFTER_FAILURE, undefined, { signal }).catch(() => {});

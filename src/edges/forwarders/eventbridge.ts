@@ -10,6 +10,7 @@ import { defineForwarder } from "../../core/outbox/define.js";
 import { Refusal, unsendable } from "../../core/outbox/destination.js";
 import { AWS_DEFAULTS, AWS_RULES, type AwsOptions, clientConfig, isPassing, refusedBy } from "./aws.js";
 import { xrayHeader } from "./aws-trace.js";
+import { closingIdle } from "./sockets.js";
 import { toMessage } from "./wire.js";
 
 /** Options of {@link eventBridge}. */
@@ -44,7 +45,9 @@ export function eventBridge<Contract extends EventDefinition = never>(
     const sdk = await loadSdk();
     return {
       sdk,
-      client: (options.client as EventBridgeClient | undefined) ?? new sdk.EventBridgeClient(clientConfig(bus)),
+      client: closingIdle(
+        (options.client as EventBridgeClient | undefined) ?? new sdk.EventBridgeClient(clientConfig(bus)),
+      ),
     };
   });
 

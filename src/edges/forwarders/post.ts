@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { builtin } from "../../core/base/builtin.js";
+import { closeIdle } from "./sockets.js";
 
 export interface Reply {
   readonly status: number;
@@ -28,6 +29,10 @@ export function post(
       });
       response.on("end", () => resolve({ status: response.statusCode ?? 0, headers: response.headers, text }));
     });
-    request.on("error", reject).end(body);
+    request.on("error", (error) => {
+      if (request.reusedSocket) closeIdle(client.globalAgent);
+      reject(error);
+    });
+    request.end(body);
   });
 }

@@ -2,6 +2,7 @@ import type { SNSClient } from "@aws-sdk/client-sns";
 import { matching, required } from "../../core/base/options.js";
 import { missingPeer, namedExports } from "../../core/base/peer.js";
 import { type AwsClient, clientConfig } from "./aws.js";
+import { closingIdle } from "./sockets.js";
 
 export const aTopicArn = required(
   matching("a topic's ARN, such as arn:aws:sns:eu-west-1:123456789012:orders", /^arn:[^:]+:sns:\S+$/),
@@ -10,7 +11,7 @@ export const aTopicArn = required(
 /** @internal Loads the SDK, and makes a client for a topic unless one is given. */
 export async function connectSns(topicArn: string, given: AwsClient | undefined) {
   const sdk = await loadSdk();
-  return { sdk, client: (given as SNSClient | undefined) ?? new sdk.SNSClient(clientConfig(topicArn)) };
+  return { sdk, client: closingIdle((given as SNSClient | undefined) ?? new sdk.SNSClient(clientConfig(topicArn))) };
 }
 
 async function loadSdk() {

@@ -1,7 +1,9 @@
 import type { SQSClient, SQSClientConfig } from "@aws-sdk/client-sqs";
 import { missingPeer, namedExports } from "../../core/base/peer.js";
-import { type AwsClient, clientConfig } from "./aws.js";
+import { type AwsClient, clientConfig, sendBatch } from "./aws.js";
 import { chosenOrigin, configuredEndpoint } from "./aws-region.js";
+import type { Hiding } from "./backoff.js";
+import { closingIdle } from "./sockets.js";
 
 export { aQueueUrl } from "./sqs-queue.js";
 
@@ -12,7 +14,23 @@ export async function connectSqs(resource: string, given: AwsClient | undefined,
   const host = endpoint && { endpoint, useFipsEndpoint: false, useDualstackEndpoint: false };
   // Left alone, the SDK would prefer the queue's URL to all that the environment says, FIPS included, and warn each time.
   const settings = { ...clientConfig(resource), useQueueUrlAsEndpoint: false, ...host, ...config };
-  return { sdk, client: (given as SQSClient | undefined) ?? new sdk.SQSClient(settings) };
+  return { sdk, client: closingIdle((given as SQSClient | undefined) ?? new sdk.SQSClient(settings)) };
+}
+
+/** @internal */
+export type Sqs = Awaited<ReturnType<typeof connectSqs>>;
+
+/** @internal */
+export function hideMessages(
+  { sdk, client }: Sqs,
+  name: string,
+  QueueUrl: string,
+  batch: Hiding[],
+  abortSignal: AbortSignal,
+) {
+  return sendBatch(name, batch, (Entries) =>
+    client.send(new sdk.ChangeMessageVisibilityBatchCommand({ QueueUrl, Entries }), { abortSignal }),
+  );
 }
 
 async function loadSdk() {

@@ -1,11 +1,13 @@
 import { lazy } from "../../core/base/maybe.js";
 import { anObject, checkOptions } from "../../core/base/options.js";
+import type { Redelivery } from "../../core/delivery/redelivery.js";
 import type { EventDefinition } from "../../core/event/event.js";
 import type { Forwarder, TakenBy } from "../../core/outbox/contract.js";
 import { defineForwarder } from "../../core/outbox/define.js";
-import { type AwsOptions, sendBatch } from "./aws.js";
+import { type AwsClient, type AwsOptions, sendBatch } from "./aws.js";
+import { defineBackoff, SCHEDULE_RULES, type ScheduleOptions } from "./backoff.js";
 import { type OffloadOptions, withOffload } from "./offload.js";
-import { connectSqs } from "./sqs-client.js";
+import { connectSqs, hideMessages } from "./sqs-client.js";
 import { SQS_RULES, type SqsEntry, type SqsQueueOptions, sqsQueue } from "./sqs-queue.js";
 
 /** Options of {@link sqs}. */
@@ -38,4 +40,25 @@ export function sqs<Contract extends EventDefinition = never>(
   }
 
   return defineForwarder(withOffload({ ...queue, send }, "MessageBody", options.offload), options, sqs);
+}
+
+/** Options of {@link backoff}. */
+export interface BackoffOptions extends ScheduleOptions {
+  /** Your own `SQSClient`. By default one is made at first use. A worker uses the client that it polls with. */
+  client?: AwsClient;
+}
+
+/**
+ * Hides each failed SQS message for longer on each delivery, so that its attempts outlast an outage.
+ * The function needs the right to `sqs:ChangeMessageVisibility`.
+ *
+ * @example
+ * export const handler = lambda(router, { partialBatch: true, deadLetter, redeliver: backoff() });
+ */
+export function backoff(options: BackoffOptions = {}): Redelivery {
+  checkOptions("backoff", options, { ...SCHEDULE_RULES, client: anObject });
+  return defineBackoff(options, (name, queueUrl) => {
+    const connect = lazy(() => connectSqs(queueUrl, options.client));
+    return async (batch, signal) => hideMessages(await connect(), name, queueUrl, batch, signal);
+  });
 }

@@ -5,6 +5,7 @@ import { ENTRYPOINT, Entrypoint, throwIfFailed } from "../../core/delivery/entry
 import type { DeliveryOptions } from "../../core/delivery/options.js";
 import type { PlatformRecord } from "../../core/delivery/platform-record.js";
 import type { Verdict } from "../../core/delivery/record.js";
+import { aRedelivery, type Redelivery } from "../../core/delivery/redelivery.js";
 import { type Alarm, readAlarm } from "../../core/envelope/alarm-view.js";
 import { POLLED } from "../../core/envelope/records.js";
 import { type Dependency, perEvent } from "../../core/inject/dependency.js";
@@ -23,6 +24,8 @@ export interface LambdaOptions<PartialBatch extends boolean = boolean> extends D
    * the reply and deletes the failed messages, and nothing in the event reveals it.
    */
   partialBatch?: PartialBatch;
+  /** `backoff()`, which has a failed SQS message wait longer after each delivery. */
+  redeliver?: Redelivery;
 }
 
 /** The part of Lambda's context that eventyard reads. */
@@ -54,18 +57,18 @@ export function lambda<PartialBatch extends boolean = boolean>(
   options: LambdaOptions<PartialBatch> = {},
 ): LambdaHandler<NoInfer<PartialBatch>> {
   const entrypoint = new Entrypoint(
-    { name: "lambda", transports: [...POLLED, "sns", "s3"], rules: { partialBatch: aBoolean } },
+    { name: "lambda", transports: [...POLLED, "sns", "s3"], rules: { partialBatch: aBoolean, redeliver: aRedelivery } },
     router,
     options,
   );
 
   const handler = async (event: unknown, context?: LambdaContext): Promise<unknown> => {
     const { records, reply } = entrypoint.receive(event, context?.awsRequestId, context);
-    const verdicts = await entrypoint.deliver(
-      records,
-      context?.getRemainingTimeInMillis?.(),
-      !(reply && options.partialBatch),
-    );
+    const timeLeft = Math.min(context?.getRemainingTimeInMillis?.() ?? Infinity, options.timeout ?? Infinity);
+    const deadline = Date.now() + timeLeft;
+    const verdicts = await entrypoint.deliver(records, timeLeft, !(reply && options.partialBatch));
+    // The other half of what is left is for the reply.
+    if (options.redeliver) await options.redeliver.hide(verdicts, (deadline - Date.now()) / 2, entrypoint.logger);
     const answer = reply?.(verdicts);
     if (answer) return answer;
     throwIfFailed(verdicts);

@@ -3,6 +3,7 @@ import { parseText } from "../../../core/envelope/decode.js";
 import type { Destination } from "../../../core/outbox/destination.js";
 import { answerFor, sendBatch } from "../aws.js";
 import { traceHeaders } from "../aws-trace.js";
+import type { Hiding } from "../backoff.js";
 import { post, type Reply } from "../post.js";
 import type { SqsEntry } from "../sqs-queue.js";
 import { type Credentials, credentialsFor, type Endpoint, endpointOf } from "./environment.js";
@@ -11,8 +12,17 @@ import { digest, signed } from "./sign.js";
 /** AWS refuses a signature that is five minutes off. From this much on, the SDK takes the clock to be the cause. */
 const SKEW = 240_000;
 
-/** SendMessageBatch in SQS's JSON protocol. It fails as the SDK's client does, so that one rule judges both. */
-export function signedSender(name: string, QueueUrl: string): Destination<SqsEntry>["send"] {
+interface Wires {
+  SendMessageBatch: SqsEntry;
+  ChangeMessageVisibilityBatch: Hiding;
+}
+
+/** A batch action in SQS's JSON protocol. It fails as the SDK's client does, so that one rule judges both. */
+export function signedSender<Action extends keyof Wires>(
+  action: Action,
+  name: string,
+  QueueUrl: string,
+): Destination<Wires[Action]>["send"] {
   /** How far AWS's clock is ahead of this machine's, by its last reply. */
   let clockOffset = 0;
   let known: Endpoint | undefined;
@@ -24,7 +34,7 @@ export function signedSender(name: string, QueueUrl: string): Destination<SqsEnt
     return sendBatch(name, batch, async (Entries) => {
       const body = Buffer.from(JSON.stringify({ QueueUrl, Entries }));
       const signedWith = clockOffset;
-      const headers = signedHeaders(endpoint, credentials, body, new Date(Date.now() + signedWith));
+      const headers = signedHeaders(action, endpoint, credentials, body, new Date(Date.now() + signedWith));
       const reply = await post(endpoint.url, headers, body, signal);
       // A reply from a cache has an age, and its date says nothing of the time.
       const time = reply.headers.age === undefined && Date.parse(reply.headers.date ?? "");
@@ -37,11 +47,11 @@ export function signedSender(name: string, QueueUrl: string): Destination<SqsEnt
   };
 }
 
-function signedHeaders(endpoint: Endpoint, credentials: Credentials, body: Buffer, time: Date) {
+function signedHeaders(action: string, endpoint: Endpoint, credentials: Credentials, body: Buffer, time: Date) {
   const headers = {
     "content-type": "application/x-amz-json-1.0",
     "content-length": String(body.length),
-    "x-amz-target": "AmazonSQS.SendMessageBatch",
+    "x-amz-target": `AmazonSQS.${action}`,
     "x-amzn-query-mode": "true",
     ...traceHeaders(),
   };
@@ -49,10 +59,10 @@ function signedHeaders(endpoint: Endpoint, credentials: Credentials, body: Buffe
 }
 
 /** Throws unless SQS has the very bodies that were sent. */
-function verified(answer: Fields, entries: readonly (SqsEntry & { Id: string })[]): Fields {
+function verified(answer: Fields, entries: readonly { Id: string; MessageBody?: string }[]): Fields {
   for (const { Id, MessageBody } of entries) {
     const accepted = answerFor(Id, answer.Successful);
-    if (accepted && accepted.MD5OfMessageBody !== digest("md5", MessageBody)) {
+    if (accepted && MessageBody !== undefined && accepted.MD5OfMessageBody !== digest("md5", MessageBody)) {
       throw new Error(`The MD5 checksum of the message ${textOf(accepted.MessageId)} is not that of what was sent.`);
     }
   }

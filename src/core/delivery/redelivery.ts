@@ -1,0 +1,23 @@
+import type { Logger } from "../base/log.js";
+import type { Rule } from "../base/options.js";
+import { fieldsOf } from "../base/values.js";
+import type { PlatformRecord } from "./platform-record.js";
+import type { Verdict } from "./record.js";
+
+/** The wait after a message's first delivery, how it grows with each further one, and the longest, in milliseconds. */
+export interface Schedule {
+  readonly first: number;
+  readonly factor: number;
+  readonly max: number;
+}
+
+/** Decides when a failed message comes again. Get one from `backoff()`. */
+export interface Redelivery extends Schedule {
+  /** @internal Hides the records that have failed. It never rejects, and ends within `timeLeft` milliseconds. */
+  hide(verdicts: readonly Verdict<PlatformRecord>[], timeLeft: number, logger: Logger): Promise<void>;
+}
+
+export const aRedelivery: Rule = [
+  'backoff(), from "eventyard/lean" or "eventyard/sqs"',
+  (value) => typeof fieldsOf(value).hide === "function",
+];
