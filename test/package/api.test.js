@@ -15,12 +15,12 @@ const filesIn = (folder) =>
 // A name here is a promise to users. Add with care, and never remove.
 const PUBLIC = {
   ".":
-    "ANY EventyardError NoRouteError PermanentError Router SchemaError Topic TopicIndex accept and compare defineEvent " +
+    "ANY EventyardError NoRouteError PermanentError RetryLater Router SchemaError Topic TopicIndex accept and compare defineEvent " +
     "echo eq exists factory field forwarder gt gte lt lte not or pattern perEvent singleton where",
   "./aws": "alarm context dynamodbChange lambda s3Object",
   "./gcp": "background cloudEvent push",
   "./azure": "azureFunction",
-  "./sqs": "sqs",
+  "./sqs": "backoff sqs",
   "./sns": "sns",
   "./eventbridge": "eventBridge",
   "./pubsub": "pubsub",
@@ -35,7 +35,7 @@ const PUBLIC = {
   "./http": "allowEmit drain emit honoEvents nodeEvents",
   "./worker": "pubsubWorker sqsWorker",
   "./tasks": "Tasks",
-  "./lean": "sqs",
+  "./lean": "backoff sqs",
   "./sources": "failures firehose firestore kafka kpl mq pipes s3Batch s3Payloads",
   "./metrics": "metrics",
   "./bullmq": "bullmq bullmqWorker",

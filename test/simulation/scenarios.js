@@ -22,9 +22,28 @@ const DEFAULTS = {
   old: false,
   overlap: false,
   idempotent: false,
+  /** Whether most handlers keep the thread for their time, and one that hangs first keeps it for most of the invocation. */
+  computes: false,
+  /** How many events every third handler emits. */
+  emits: 1,
+  /** Milliseconds that it takes to fetch a record's content from S3. With 0, it is in the message. */
+  opening: 0,
+  /** How many invocations run at once in the process. */
+  parallel: 1,
+  /** What fails from the third second on, and for how long: `{ of: "destination" | "rate limit" | "store", lasts }`. */
+  outage: undefined,
+  /** The function's own options. */
+  maxAttempts: 4,
+  maxAge: 10_000,
+  backoff: false,
+  /** The age at which the source drops a record. */
+  retention: Number.POSITIVE_INFINITY,
 };
 
 const calm = { faults: false, old: true };
+/** Only the count of deliveries gives a record up, so the backstop cannot. */
+const byCount = { source: "sqs", maxAge: undefined };
+const dropping = { faults: false, outage: { of: "rate limit", lasts: 200_000 }, retention: 60_000 };
 
 export const SCENARIOS = Object.entries({
   queue: { source: "sqs", runs: 1.3, posts: 1.2 },
@@ -76,4 +95,37 @@ export const SCENARIOS = Object.entries({
     posts: 1.1,
   },
   "an idempotent stream": { source: "stream", batchSize: 100, keys: 30, idempotent: true, runs: 1.2, posts: 1.1 },
+  "an hour's outage": {
+    ...byCount,
+    outage: { of: "destination", lasts: 3_600_000 },
+    maxAttempts: 5,
+    backoff: true,
+    runs: 5,
+    posts: 1.2,
+  },
+  "a store's outage": { ...byCount, idempotent: true, outage: { of: "store", lasts: 60_000 }, runs: 1.2, posts: 1.1 },
+  "a trigger that drops what gets old": { source: "pubsub", ...dropping, runs: 2.5, posts: 1.1 },
+  "a stream that drops what gets old": { source: "stream", ...dropping, runs: 2.5, posts: 1.1 },
+  "handlers that compute": {
+    source: "stream",
+    ...calm,
+    batchSize: 1000,
+    keys: 900,
+    computes: true,
+    runs: 1.3,
+    posts: 1.3,
+  },
+  "records that open slowly": {
+    ...byCount,
+    faults: false,
+    maxAttempts: 1,
+    lines: 60,
+    work: 40,
+    opening: 500,
+    ordered: false,
+    runs: 1.5,
+    posts: 1.5,
+  },
+  "emitted events": { source: "fifo", emits: 6, work: 10, runs: 1.5, posts: 1.4 },
+  "invocations at once": { ...byCount, parallel: 4, computes: true, runs: 1.5, posts: 1.4 },
 }).map(([name, settings]) => ({ name, ...DEFAULTS, ...settings }));

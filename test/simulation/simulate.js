@@ -1,7 +1,12 @@
+// Loaded now, because virtual time does not wait for a module.
+import "@aws-sdk/client-s3";
+import "@aws-sdk/client-sqs";
 import { forwarder, PermanentError, Router } from "eventyard";
 import { lambda } from "eventyard/aws";
 import { cloudEvent } from "eventyard/gcp";
 import { idempotent, memoryStore } from "eventyard/idempotency";
+import { s3Payloads } from "eventyard/sources";
+import { backoff } from "eventyard/sqs";
 import { batch, lambdaContext } from "eventyard/testing";
 import { inVirtualTime, wait } from "../support/clock.js";
 import { failedIds, forever, range, seeded } from "../support/helpers.js";
@@ -9,7 +14,9 @@ import { SCENARIOS } from "./scenarios.js";
 import { bodyOf, SOURCES } from "./sources.js";
 
 const TIMEOUT = 1000;
-const MAX_AGE = 10_000;
+/** How long a failed record stays with its source, unless `backoff` hides it for longer. */
+const VISIBILITY = 300;
+const OUTAGE_BEGINS = 2000;
 /** A shard is one scenario with this many events, which is enough for its averages to mean something. */
 const SHARD = 2000;
 
@@ -18,7 +25,8 @@ const SHARD = 2000;
  * empty. All follows from the seed. Gives what was done, and every broken promise, by its kind.
  *
  * `tamper` breaks the function on purpose: `router(router)` changes it, `records(list)` what Lambda gives it,
- * `reply(ids)` what it answers, and `scenario(settings)` how it is set up.
+ * `reply(ids)` what it answers, and `scenario(settings)` how it is set up. `invocations` ends a run that cannot
+ * finish sooner.
  */
 export async function simulate({ seed, events, only, tamper = {} }) {
   const scenarios = SCENARIOS.filter(({ name }) => !only || name === only);
@@ -26,7 +34,7 @@ export async function simulate({ seed, events, only, tamper = {} }) {
   for (let shard = 0; shard * SHARD < events; shard++) {
     const scenario = scenarios[shard % scenarios.length];
     const world = new World(tamper.scenario?.(scenario) ?? scenario, seeded(seed * 1_000_003 + shard), report);
-    await inVirtualTime(() => world.run(Math.min(SHARD, events - shard * SHARD), tamper));
+    await inVirtualTime((spend) => world.run(Math.min(SHARD, events - shard * SHARD), tamper, spend));
   }
   return report;
 }
@@ -42,41 +50,78 @@ class World {
     Object.assign(this, { scenario, random, report });
   }
 
-  async run(size, tamper) {
-    const { source, batchSize, old } = this.scenario;
+  async run(size, tamper, spend) {
+    Object.assign(this, {
+      spend,
+      startedAt: Date.now(),
+      backlog: this.fill(size),
+      invocationsLeft: tamper.invocations ?? size * 5,
+    });
     const functions = this.deploy(tamper);
-    const backlog = this.fill(size);
-    for (let invocations = 0; backlog.length > 0 && invocations < size * 5; invocations++) {
-      const taken = backlog.splice(0, batchSize);
+    await Promise.all(range(this.scenario.parallel, () => this.poll(functions)));
+    if (this.backlog.length > 0) this.violate("progress", `${this.backlog.length} records were never finished`);
+    this.sumUp();
+  }
+
+  async poll(functions) {
+    const { backlog } = this;
+    const { source, old, maxAge, retention } = this.scenario;
+    while (backlog.length > 0 && this.invocationsLeft-- > 0) {
+      const taken = await this.take();
       for (const record of taken) {
         record.attempt++;
-        record.time ??= new Date(Date.now() - (old ? MAX_AGE : 0));
+        record.time ??= new Date(Date.now() - (old ? maxAge : 0));
       }
       const again = await SOURCES[source](taken, functions);
       for (const record of taken.filter((each) => !again.includes(each))) {
         if (!isFinished(record)) this.violate("loss", `record ${record.id} was acknowledged unfinished`);
       }
-      backlog.unshift(...again);
-      await wait(again.length > 0 ? 300 : 1);
+      const dropped = again.filter(({ time }) => Date.now() - time > retention);
+      for (const { id } of dropped) this.violate("loss", `record ${id} was dropped for its age`);
+      backlog.unshift(...again.filter((record) => !dropped.includes(record)));
+      await wait(again.length > 0 ? VISIBILITY : 1);
     }
-    if (backlog.length > 0) this.violate("progress", `${backlog.length} records were never finished`);
-    this.sumUp();
+  }
+
+  /** The next batch of the records that are not hidden. */
+  async take() {
+    const { backlog, scenario } = this;
+    if (!scenario.backoff) return backlog.splice(0, scenario.batchSize);
+    await wait(Math.max(0, Math.min(...backlog.map(({ hiddenUntil }) => hiddenUntil)) - Date.now()));
+    const taken = backlog.filter(({ hiddenUntil }) => hiddenUntil <= Date.now()).slice(0, scenario.batchSize);
+    for (const record of taken) backlog.splice(backlog.indexOf(record), 1);
+    return taken;
+  }
+
+  isDown(part) {
+    const { of, lasts } = this.scenario.outage ?? {};
+    const since = Date.now() - this.startedAt - OUTAGE_BEGINS;
+    const isDown = of === part && since >= 0 && since < lasts;
+    if (isDown) this.note(`${part} is down`);
+    return isDown;
   }
 
   /** Most records are healthy: nothing of their own goes wrong, however much does around them. */
   fill(size) {
     const { random, events, records } = this;
-    const { keys, lines, faults } = this.scenario;
+    const { keys, lines, faults, emits, opening } = this.scenario;
     while (events.length < size) {
       const kind = random.below(faults ? 1000 : 1);
       const nature = kind < 800 ? "healthy" : kind < 990 ? "flaky" : kind < 998 ? "poison" : "hanging";
-      const record = { id: `m${records.length}`, group: `key-${random.below(keys)}`, nature, attempt: 0 };
+      const record = {
+        id: `m${records.length}`,
+        group: `key-${random.below(keys)}`,
+        nature,
+        attempt: 0,
+        hiddenUntil: 0,
+      };
       record.events = range(Math.min(1 + random.below(lines), size - events.length), (i) => {
         const n = events.length + i;
-        return { n, record, outputs: range(n % 3 === 0 ? 2 : 1, () => ({ id: undefined, refusals: 0 })) };
+        return { n, record, outputs: range(n % 3 === 0 ? 1 + emits : 1, () => ({ id: undefined, refusals: 0 })) };
       });
       const logEvents = record.events.map(({ n }) => ({ id: `line-${n}`, message: n }));
       record.body = lines > 1 ? { messageType: "DATA_MESSAGE", logEvents } : logEvents[0];
+      if (opening) [record.content, record.body] = [record.body, pointerTo(records.length)];
       events.push(...record.events);
       records.push(record);
     }
@@ -86,23 +131,27 @@ class World {
   deploy(tamper) {
     const { scenario, events } = this;
     const router = new Router({ logger: { error() {} } });
-    if (scenario.idempotent) router.use(idempotent({ store: memoryStore() }));
+    tamper.router?.(router);
+    if (scenario.idempotent) router.use(idempotent({ store: this.store() }));
     const forward = this.destination(({ data }) => events[data.n].outputs[data.part], this.accept, scenario);
     router.on({ topic: "(aws|gcp).**", forward }, async ({ data: { message: n }, emit }) => {
       this.counts.runs++;
       await this.work(events[n]);
-      if (events[n].outputs.length > 1) emit("follow-up", { n });
+      for (let part = 1; part < events[n].outputs.length; part++) emit("follow-up", { n, part });
       return { n, part: 0 };
     });
-    router.on({ topic: "follow-up", forward }, ({ data: { n } }) => {
+    router.on({ topic: "follow-up", forward }, async ({ data: { n, part } }) => {
+      if (part > 1) await wait(scenario.work);
       if (events[n].record.nature === "flaky" && this.fault("follow-up", { throws: 0.1 })) throw new Error("passing");
-      return { n, part: 1 };
+      return { n, part };
     });
-    tamper.router?.(router);
 
     const deadLetter = this.destination(() => ({ refusals: -Infinity }), this.bury, { ordered: true, pace: 0 });
-    const options = { deadLetter, maxAttempts: 4, maxAge: MAX_AGE, overlap: scenario.overlap };
-    const handler = lambda(router, { ...options, partialBatch: true });
+    const { maxAttempts, maxAge, overlap } = scenario;
+    const options = { deadLetter, maxAttempts, maxAge, overlap };
+    const redeliver = scenario.backoff ? backoff({ client: { send: ({ input }) => this.hide(input) } }) : undefined;
+    const sources = [s3Payloads({ buckets: ["payloads"], client: { send: ({ input }) => this.fetch(input) } })];
+    const handler = lambda(router, { ...options, partialBatch: true, redeliver, sources });
     return {
       async viaLambda(given) {
         const event = batch(...(tamper.records?.(given) ?? given));
@@ -113,13 +162,40 @@ class World {
     };
   }
 
+  /** When it is down, it fails some calls and leaves the others unanswered. */
+  store() {
+    const rows = memoryStore();
+    const trouble = () => (this.random.chance(0.5) ? forever() : Promise.reject(new Error("down")));
+    const shaky =
+      (method) =>
+      (...args) =>
+        this.isDown("store") ? trouble() : rows[method](...args);
+    return { get: shaky("get"), put: shaky("put") };
+  }
+
+  async hide({ Entries }) {
+    for (const { ReceiptHandle, VisibilityTimeout } of Entries) {
+      this.records[ReceiptHandle.slice(1)].hiddenUntil = Date.now() + VisibilityTimeout * 1000;
+    }
+    return { Successful: Entries };
+  }
+
+  async fetch({ Key }) {
+    await wait(this.scenario.opening);
+    return { Body: [Buffer.from(JSON.stringify(this.records[Key].content))] };
+  }
+
   async work({ record, n }) {
     const nature = n === record.events.at(-1).n ? record.nature : "healthy";
     if (nature === "poison") throw new PermanentError("poison");
     const odds = { throws: 0.2, hangs: 0.01, "returns late": 0.01 };
     const trouble = nature === "hanging" ? "hangs" : nature === "flaky" && this.fault("handler", odds);
+    const { computes, work } = this.scenario;
+    if (trouble === "hangs" && computes) this.spend(TIMEOUT * 0.6);
     if (trouble === "hangs") await forever();
-    await wait(trouble === "returns late" ? TIMEOUT : this.scenario.work);
+    if (trouble === "returns late") await wait(TIMEOUT);
+    else if (computes && n % 50 !== 0) this.spend(work);
+    else await wait(work);
     if (trouble === "throws") throw new Error("passing");
   }
 
@@ -130,6 +206,9 @@ class World {
       stateOf(output).refusals < 2 || this.events[output.data.n].record.nature !== "healthy";
     const refuse = (output) => stateOf(output).refusals++;
     const handleMany = async (outputs) => {
+      if (take === this.accept && this.isDown("destination")) throw new Error("503");
+      if (take === this.accept && this.isDown("rate limit"))
+        throw Object.assign(new Error("429"), { retryAfterMs: 5000 });
       if (Date.now() < quietUntil) {
         this.note("destination asks for a wait");
         throw Object.assign(new Error("slow down"), { retryAfterMs: quietUntil - Date.now() });
@@ -163,8 +242,8 @@ class World {
     this.counts.posts++;
     // A duplicate may come at any time, and a dead letter has left the order. A first arrival must be the group's latest.
     if (group !== undefined && !output.id && !record.isDead) {
-      if (n * 2 + part < this.latest.get(group)) this.violate("order", `event ${n} was overtaken in ${group}`);
-      this.latest.set(group, n * 2 + part);
+      if (n * 10 + part < this.latest.get(group)) this.violate("order", `event ${n} was overtaken in ${group}`);
+      this.latest.set(group, n * 10 + part);
     }
     if ((output.id ?? id) !== id) this.violate("ids", `event ${n} changed its id on a retry`);
     output.id = id;
@@ -172,9 +251,13 @@ class World {
 
   bury({ data: letter }) {
     const body = bodyOf(letter.record);
-    const { record } = this.events[(body.logEvents?.[0] ?? body).message];
+    const record = this.records[body[1]?.s3Key] ?? this.events[(body.logEvents?.[0] ?? body).message].record;
     record.isDead = true;
-    if (record.nature === "healthy") this.violate("blame", `record ${record.id} was healthy: ${letter.cause.message}`);
+    // Where the source would drop it, a letter is the lesser harm.
+    const { retention, maxAge } = this.scenario;
+    const isSaved = Number.isFinite(retention) && Date.now() - record.time >= maxAge;
+    if (record.nature === "healthy" && !isSaved)
+      this.violate("blame", `record ${record.id} was healthy: ${letter.cause.message}`);
   }
 
   sumUp() {
@@ -182,6 +265,9 @@ class World {
     const outputs = events.flatMap((event) => event.outputs);
     const ids = outputs.flatMap(({ id }) => id ?? []);
     if (new Set(ids).size < ids.length) this.violate("ids", "two outputs share an id");
+    for (const { id, nature, isDead } of this.records) {
+      if (nature === "poison" && !isDead) this.violate("poison", `record ${id} got no letter`);
+    }
     const rates = { runs: this.counts.runs / events.length, posts: this.counts.posts / outputs.length };
     report.worst[scenario.name] ??= { runs: 0, posts: 0 };
     const worst = report.worst[scenario.name];
@@ -209,6 +295,10 @@ class World {
   violate(kind, text) {
     this.report.violations.push({ kind, scenario: this.scenario.name, text });
   }
+}
+
+function pointerTo(key) {
+  return ["software.amazon.payloadoffloading.PayloadS3Pointer", { s3BucketName: "payloads", s3Key: String(key) }];
 }
 
 function isFinished({ isDead, events }) {

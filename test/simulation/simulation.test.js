@@ -1,5 +1,5 @@
 /** @module-tag long */
-import { PermanentError } from "eventyard";
+import { PermanentError, RetryLater } from "eventyard";
 import { expect, it } from "vitest";
 import { SCENARIOS } from "./scenarios.js";
 import { simulate } from "./simulate.js";
@@ -17,6 +17,11 @@ it("meets every kind of fault", async () => {
 
 const punishWaiting = (router) =>
   router.use(({ attempt }, next) => (attempt > 1 ? Promise.reject(new PermanentError("too old")) : next()));
+const blameWaits = (router) =>
+  router.use((_event, next) => next().catch(({ message }) => Promise.reject(new Error(message))));
+const excuseAll = (router) =>
+  router.use((_event, next) => next().catch(({ message }) => Promise.reject(new RetryLater(message))));
+const without = (changes) => ({ scenario: (all) => ({ ...all, ...changes }) });
 const renumber = (router) =>
   router.use((event, next) => {
     Object.defineProperty(event, "id", { value: `${event.id}-${event.attempt}` });
@@ -32,15 +37,26 @@ it.each([
     "progress",
     "early records run last",
     "a stream's backlog",
-    { records: (list) => [...list.slice(20), ...list.slice(0, 20)] },
+    { records: (list) => [...list.slice(20), ...list.slice(0, 20)], invocations: 50 },
+  ],
+  ["progress", "finished routes repeat", "an idempotent stream", without({ idempotent: false })],
+  ["blame", "an outage is met without backoff", "an hour's outage", { ...without({ backoff: false }), events: 2000 }],
+  ["blame", "a store's failure counts against a record", "a store's outage", { router: blameWaits, events: 2000 }],
+  ["blame", "handlers take as long as opening did", "records that open slowly", without({ opening: 1, work: 400 })],
+  ["poison", "every failure is taken for a wait", "an hour's outage", { router: excuseAll, invocations: 100 }],
+  [
+    "loss",
+    "there is no backstop on a trigger",
+    "a trigger that drops what gets old",
+    { ...without({ maxAge: undefined }), events: 2000 },
   ],
   [
-    "progress",
-    "finished routes repeat",
-    "an idempotent stream",
-    { scenario: (all) => ({ ...all, idempotent: false }) },
+    "loss",
+    "there is no backstop on a stream",
+    "a stream that drops what gets old",
+    { ...without({ maxAge: undefined }), events: 2000 },
   ],
 ])("reports %s when %s", async (kind, _, only, tamper) => {
-  const { violations } = await simulate({ seed: 1, events: 400, only, tamper });
+  const { violations } = await simulate({ seed: 1, events: tamper.events ?? 400, only, tamper });
   expect(violations.map((violation) => violation.kind)).toContain(kind);
 });

@@ -2,7 +2,12 @@
 // those that will come again.
 import { kinesisEvent, pubsubEvent, sqsEvent } from "eventyard/testing";
 
-const asSqs = ({ body, id, attempt, time }, group) => sqsEvent(body, { id, attempt, time, group });
+function asSqs({ body, id, attempt, time }, group) {
+  const event = sqsEvent(body, { id, attempt, time, group });
+  event.Records[0].receiptHandle = id;
+  return event;
+}
+
 const listed = (records, failed) => records.filter(({ id }) => failed.includes(id));
 
 export const SOURCES = {

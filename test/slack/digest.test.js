@@ -198,3 +198,14 @@ describe("a digest's delivery", () => {
     }
   });
 });
+
+it("moves a stream's checkpoint past all that it posts, though the first is the least urgent", async () => {
+  const alarms = range(300, (n) => alarmEvent({ name: `alarm-${n}`, state: n === 0 ? "OK" : "ALARM" }));
+  const event = batch(...alarms.map((alarm, n) => kinesisEvent(alarm, { partitionKey: `k${n}` })));
+  rig.server.refuse = () => rig.server.messages.length >= 2 && { status: 429, headers: { "retry-after": "600" } };
+  const failed = failedIds(await rig.posting({ digest: true })(event, lambdaContext()));
+  const posted = rig.server.messages.flatMap(rowsOf);
+  expect(posted.length).toBeGreaterThan(49);
+  expect(failed).toEqual(event.Records.slice(posted.length).map(({ kinesis }) => kinesis.sequenceNumber));
+  expect(rowsOf(rig.server.messages[0]).at(-1)).toContain("alarm-0");
+});

@@ -57,7 +57,7 @@ export function defineBackoff(
 
   function hideAll(queueUrl: string, hidings: Hiding[], host: Invocation): Promise<Error | undefined>[] {
     const name = `sqs:${queueUrl.split("/").at(-1)}`;
-    const send = senders.get(queueUrl) ?? senderTo(name, queueUrl);
+    const send = senders.get(queueUrl) ?? senderTo?.(name, queueUrl);
     senders.set(queueUrl, send);
     const policy = { attempts: 2, concurrency: 10, timeout: undefined, pausedUntil: 0 };
     const queue = new SendQueue({ name, maxCount: 10, maxBytes: 0, send }, policy, host);
