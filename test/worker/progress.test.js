@@ -1,6 +1,8 @@
 import { EventEmitter } from "node:events";
 import { readFileSync } from "node:fs";
-import { forwarder } from "eventyard";
+import { forwarder, RetryLater } from "eventyard";
+import { backoff as leanBackoff } from "eventyard/lean";
+import { backoff } from "eventyard/sqs";
 import { recorder } from "eventyard/testing";
 import { pubsubWorker, sqsWorker } from "eventyard/worker";
 import { afterEach, beforeEach, describe, expect, it } from "vitest";
@@ -8,6 +10,9 @@ import { startAws } from "../support/aws.js";
 import { fail, forever, gate, quietRouter, range, sleep, watchingRouter } from "../support/helpers.js";
 import { eventually } from "../support/process.js";
 import { startPubsub } from "../support/pubsub.js";
+import { impatient } from "./support.js";
+
+const later = (after) => Promise.reject(new RetryLater("not yet", { after }));
 
 /** `trouble[command]` may answer in the server's place. `pass` sends the request on, with any changes. */
 async function sqsRig() {
@@ -15,7 +20,8 @@ async function sqsRig() {
   const trouble = {};
   const client = {
     send(command, options) {
-      const pass = (changes) => aws.sqs.send(new command.constructor({ ...command.input, ...changes }), options);
+      const pass = (changes) =>
+        impatient(aws.sqs).send(new command.constructor({ ...command.input, ...changes }), options);
       return (trouble[command.constructor.name] ?? (() => pass()))(command.input, pass);
     },
   };
@@ -87,6 +93,21 @@ describe.each([
     await eventually(() => expect(router.seen).toHaveLength(60));
   });
 
+  it("makes one request at a time to a forwarder with a concurrency of 1", async () => {
+    const [router, overlaps] = [quietRouter(), []];
+    let open = 0;
+    async function handle() {
+      overlaps.push(++open);
+      await sleep(10);
+      open--;
+    }
+    router.on({ forward: forwarder({ handle, concurrency: 1 }) });
+    worker = await rig.start(router);
+    for (const n of range(30)) await rig.publish([n]);
+    await eventually(() => expect(overlaps).toHaveLength(30));
+    expect(Math.max(...overlaps)).toBe(1);
+  });
+
   it("gives each message its whole timeout, however long it waited, and gives up those that hang", async () => {
     const [router, deadLetter] = [watchingRouter(), recorder()];
     router.on("**", ({ data }) => data !== "quick" && forever());
@@ -109,6 +130,77 @@ describe("sqsWorker", () => {
       SenderFault,
       Code: SenderFault ? "ReceiptHandleIsInvalid" : "InternalError",
     })),
+  });
+
+  /** The seconds of each change of visibility, in the order in which SQS has made them. */
+  function noteWaits(hold) {
+    const waits = [];
+    rig.trouble.ChangeMessageVisibilityBatchCommand = async ({ Entries }, pass) => {
+      await hold?.(Entries[0].VisibilityTimeout);
+      const reply = await pass();
+      waits.push(...Entries.map(({ VisibilityTimeout }) => VisibilityTimeout));
+      return reply;
+    };
+    return waits;
+  }
+
+  it.each([
+    ["eventyard/sqs", backoff],
+    ["eventyard/lean", leanBackoff],
+  ])("waits longer after each delivery with backoff from %s", async (_from, make) => {
+    const [router, waits] = [quietRouter(), noteWaits()];
+    router.on("**", () => fail());
+    await rig.publish(["bad"]);
+    worker = await rig.start(router, { redeliver: make({ first: 1000, factor: 3 }) });
+    await eventually(() => expect(waits).toEqual([1, 3]));
+  });
+
+  it.each([
+    ["with", backoff()],
+    ["without", undefined],
+  ])("brings a message back when RetryLater says, %s redeliver", async (_how, redeliver) => {
+    const [router, waits, deadLetter] = [watchingRouter(), noteWaits(), recorder()];
+    router.on("**", ({ attempt }) => attempt === 1 && later(1000));
+    await rig.publish(["early"]);
+    worker = await rig.start(router, { redeliver, deadLetter, maxAttempts: 1 });
+    await eventually(() => expect(router.seen).toHaveLength(2));
+    expect([waits, deadLetter.sent]).toEqual([[1], []]);
+  });
+
+  it("lets no renewal undo a wait", async () => {
+    const [router, renewing] = [quietRouter(), gate()];
+    const waits = noteWaits((seconds) => seconds === 1 && (renewing.open() ?? sleep(100)));
+    router.on("**", () => renewing.opened.then(() => later(3000)));
+    await rig.publish(["slow"]);
+    worker = await rig.start(router, { visibilityTimeout: 1 });
+    await renewing.opened.then(() => sleep(900));
+    expect(waits).toEqual([1, 3]);
+  });
+
+  it("has the rest of a FIFO group wait as long as the message that failed", async () => {
+    const [router, waits, fifo] = [watchingRouter(), noteWaits(), await rig.aws.queue("q.fifo")];
+    // The stand-in gives one message of a group at a time, where SQS may give several.
+    const Attributes = { MessageGroupId: "a" };
+    const replies = [
+      { Messages: range(3, (n) => ({ MessageId: `${n}`, ReceiptHandle: `${n}`, Body: "a", Attributes })) },
+    ];
+    rig.trouble.ReceiveMessageCommand = async (_input, pass) => replies.shift() ?? pass();
+    router.on("**", () => later(3000));
+    worker = await rig.start(router, { queueUrl: fifo.url, redeliver: backoff() });
+    await eventually(() => expect(waits).toEqual([3, 3, 3]));
+    expect(router.seen).toHaveLength(1);
+  });
+
+  it("releases a message that a long poll gets during the stop, at the cost of one delivery", async () => {
+    const router = watchingRouter();
+    let polls = 0;
+    rig.trouble.ReceiveMessageCommand = (input) =>
+      ++polls && rig.aws.sqs.receiveMessage({ ...input, WaitTimeSeconds: 1 });
+    worker = await rig.start(router, { concurrency: 30 });
+    await eventually(() => expect(polls).toBeGreaterThanOrEqual(3));
+    await Promise.all([worker.stop(), rig.publish(["late"])]);
+    expect(router.seen).toEqual([]);
+    expect((await rig.queue.poll()).Records).toMatchObject([{ attributes: { ApproximateReceiveCount: "2" } }]);
   });
 
   it("stops receiving while too many messages wait for a slow destination", async () => {
@@ -257,6 +349,28 @@ describe("pubsubWorker", () => {
     worker = await rig.start(router, { client: { subscription: () => subscription } });
     arrive("a1", () => ["a2", "a1", "a2"].map((id) => arrive(id)));
     await eventually(() => expect(told).toEqual(["nack a1", "nack a2", "ack a1", "ack a2"]));
+  });
+
+  it("keeps a message, and the later ones of its key, for as long as RetryLater says", async () => {
+    const router = watchingRouter();
+    router.on("**", () => router.seen.length === 1 && later(1200));
+    await rig.publish(["a1", "a2"], "a");
+    worker = await rig.start(router);
+    await eventually(() => expect(router.seen).toHaveLength(1));
+    await rig.publish(["a3"], "a");
+    await sleep(400);
+    expect([router.seen.length, rig.server.nacked]).toEqual([1, []]);
+    await eventually(() => expect(rig.server.nacked).toHaveLength(3));
+  });
+
+  it("gives back at the stop what RetryLater has waiting", async () => {
+    const router = watchingRouter();
+    router.on("**", () => later(600_000));
+    await rig.publish(["a1", "a2"], "a");
+    worker = await rig.start(router);
+    await eventually(() => expect(router.seen).toHaveLength(1));
+    await sleep(100).then(worker.stop);
+    expect(rig.server.nacked).toHaveLength(2);
   });
 
   it("gives back at the stop what has not begun", async () => {

@@ -15,7 +15,12 @@ function app(body) {
   const text = `import { createServer } from "node:http";
     import { Router } from "eventyard";
     import { sqsWorker } from "eventyard/worker";
-    const work = () => sqsWorker(new Router(), { queueUrl: "${queue.url}" });
+    import { SQSClient } from "@aws-sdk/client-sqs";
+    const client = new SQSClient({ endpoint: "${aws.endpoint}" });
+    // A stop waits for the receive under way.
+    client.middlewareStack.add((next) => (call) => next({ input: { ...call.input, WaitTimeSeconds: 1 } }));
+    const options = { queueUrl: "${queue.url}", client };
+    const work = () => sqsWorker(new Router(), options);
     ${body}`;
   return start([join(folderWith({ "app.js": text }), "app.js")], { env: { AWS_ENDPOINT_URL: aws.endpoint } });
 }
@@ -47,7 +52,7 @@ it.each([
 it("ends the process itself when the app has stopped listening, with a worker from each build", async () => {
   const { child, prints, exited } = app(`
     const required = (await import("node:module")).createRequire(import.meta.url);
-    await Promise.all([work(), required("eventyard/worker").sqsWorker(new Router(), { queueUrl: "${queue.url}" })]);
+    await Promise.all([work(), required("eventyard/worker").sqsWorker(new Router(), options)]);
     process.on("SIGTERM", console.log).off("SIGTERM", console.log);
     setInterval(() => console.log("up"), 20);`);
   await prints("up");

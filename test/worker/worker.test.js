@@ -7,6 +7,7 @@ import { startAws } from "../support/aws.js";
 import { fail, gate, quietRouter, range, sleep, watchingRouter } from "../support/helpers.js";
 import { eventually, start } from "../support/process.js";
 import { startPubsub } from "../support/pubsub.js";
+import { impatient } from "./support.js";
 
 describe("on SQS", () => {
   let aws;
@@ -14,7 +15,7 @@ describe("on SQS", () => {
     aws = await startAws();
   });
   afterEach(() => aws.close());
-  const working = (router, options) => sqsWorker(router, { client: aws.sqs, signals: false, ...options });
+  const working = (router, options) => sqsWorker(router, { client: impatient(aws.sqs), signals: false, ...options });
 
   async function backlog(count) {
     const [source, target] = [await aws.queue("source", { VisibilityTimeout: "2" }), await aws.queue("target")];

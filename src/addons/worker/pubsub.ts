@@ -68,28 +68,34 @@ function consume(client: PubSub, name: string, source: string, entrypoint: Entry
   /** For each ordering key that has just failed, the message that must come again before any other. */
   const awaited = new Map<string, Message>();
   const untaken: Message[] = [];
-  /** The messages that a `RetryLater` has waiting. They stay in hand, because Pub/Sub takes no delay with a refusal. */
-  const resting = new Map<Message, NodeJS.Timeout>();
+  /**
+   * Each message that a `RetryLater` has waiting, and those of its key behind it. They stay in hand, because Pub/Sub
+   * takes no delay with a refusal.
+   */
+  const resting = new Map<Message | undefined, { messages: Message[]; timer: NodeJS.Timeout }>();
   let stopped = false;
 
-  function refuse(message: Message, error: unknown): void {
+  function refuse(message: Message, error?: unknown): void {
     const key = message.orderingKey;
     if (key && !awaited.has(key)) awaited.set(key, message);
+    const messages = [message];
     const nack = () => {
       resting.delete(message);
-      message.nack();
+      for (const each of messages) each.nack();
       if (key) setTimeout(() => awaited.get(key) === message && awaited.delete(key), IN_TRANSIT).unref();
     };
-    if (error instanceof RetryLater && error.after)
-      resting.set(message, setTimeout(nack, Math.min(error.after, LONGEST_WAIT)));
-    else nack();
+    const ahead = resting.get(awaited.get(key ?? ""));
+    if (ahead) ahead.messages.push(message);
+    else if (error instanceof RetryLater && error.after) {
+      resting.set(message, { messages, timer: setTimeout(nack, Math.min(error.after, LONGEST_WAIT)) });
+    } else nack();
   }
 
   subscription.on("message", (message) => {
     const { id, orderingKey = "" } = message;
     if (awaited.get(orderingKey)?.id === id) awaited.delete(orderingKey);
     if (stopped) untaken.push(message);
-    else if (awaited.has(orderingKey)) message.nack();
+    else if (awaited.has(orderingKey)) refuse(message);
     else {
       for (const record of entrypoint.recordsOf([asEvent(message, source)])) {
         intake.take(record, ({ acknowledged, failure }) => {
@@ -115,11 +121,14 @@ function consume(client: PubSub, name: string, source: string, entrypoint: Entry
   return async () => {
     stopped = true;
     clearTimeout(reopening);
-    for (const timer of resting.values()) clearTimeout(timer);
+    for (const { messages, timer } of resting.values()) {
+      clearTimeout(timer);
+      untaken.push(...messages);
+    }
     intake.giveBack();
     await intake.finish();
     // Only now, or the server would send them straight back to this stream.
-    for (const message of [...resting.keys(), ...untaken]) message.nack();
+    for (const message of untaken) message.nack();
     await subscription.close();
   };
 }

@@ -87,6 +87,7 @@ function consume(queue: SourceQueue, entrypoint: Entrypoint, isTemporary: boolea
   const { signal } = stopping;
   const abandon = isTemporary ? signal : new AbortController().signal;
   setMaxListeners(0, signal, abandon);
+  const untaken: Receipts[] = [];
 
   function take(messages: readonly Message[]): void {
     if (messages.length === 0) return;
@@ -103,7 +104,7 @@ function consume(queue: SourceQueue, entrypoint: Entrypoint, isTemporary: boolea
         await intake.demand(spare);
         const messages = signal.aborted ? [] : await receive(queue, abandon);
         if (!signal.aborted) take(messages);
-        else if (messages.length > 0) await new Receipts(queue, messages).release();
+        else if (messages.length > 0) untaken.push(new Receipts(queue, messages));
       } catch (error) {
         if (!signal.aborted) logFailure(queue.logger, "queue request failed", { queue: queue.url }, error);
         await sleep(PAUSE_AFTER_FAILURE, undefined, { signal }).catch(() => {});
@@ -117,7 +118,8 @@ function consume(queue: SourceQueue, entrypoint: Entrypoint, isTemporary: boolea
   return async () => {
     stopping.abort();
     await Promise.all(pollers);
-    await intake.finish();
+    // Only now, or the other receives would get them in turn, and each would count as a delivery.
+    await Promise.all([intake.finish(), ...untaken.map((receipts) => receipts.release())]);
   };
 }
 
