@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Queue } from "bullmq";
-import { PermanentError } from "eventyard";
+import { PermanentError, RetryLater } from "eventyard";
 import { lambda } from "eventyard/aws";
 import { bullmq, bullmqWorker } from "eventyard/bullmq";
 import { idempotent, memoryStore } from "eventyard/idempotency";
@@ -206,6 +206,40 @@ describe.skipIf(!hasRedis)("on a real Redis (skipped where there is none)", () =
     await counts(queue, { completed: 30, failed: 0 });
     survivor.child.kill("SIGTERM");
     expect([await survivor.exited, new Set(survivor.output().match(/ran \d+/g)).size]).toEqual([0, 30]);
+  });
+
+  it("delays a job for as long as RetryLater says, and uses no attempt", async () => {
+    const [queue, router, deadLetter] = [newQueue(), quietRouter(), recorder()];
+    router.on("**", () => Promise.reject(new RetryLater("not yet", { after: 600_000 })));
+    await queue.add("early", {}, { attempts: 1 });
+    await working(router, queue, { deadLetter });
+    await counts(queue, { delayed: 1 });
+    const [{ delay, attemptsMade }] = await queue.getDelayed();
+    expect([Math.round(delay / 10_000), attemptsMade, deadLetter.sent]).toEqual([60, 0, []]);
+  });
+
+  it("dead-letters a job that kills each worker, and finishes those that stalled with it", {
+    tags: "long",
+  }, async () => {
+    const [queue, letters] = [newQueue({ defaultJobOptions: { removeOnFail: true } }), newQueue()];
+    const options = { queueName: queue.name, connection: redis.connection, lockDuration: 600, maxAttempts: 2 };
+    const text = `import { Queue } from "bullmq"; import { Router } from "eventyard";
+      import { bullmq, bullmqWorker } from "eventyard/bullmq";
+      const [router, options] = [new Router(), ${JSON.stringify(options)}];
+      router.on("killer", () => new Promise(() => setTimeout(() => process.kill(process.pid, "SIGKILL"), 100)));
+      router.on("healthy", () => new Promise((done) => setTimeout(done, 300)));
+      const deadLetter = bullmq({ queue: new Queue("${letters.name}", { connection: options.connection }) });
+      await bullmqWorker(router, { ...options, deadLetter });`;
+    const file = join(folderWith({ "worker.js": text }), "worker.js");
+    await queue.addBulk(["healthy", "killer", "healthy", "healthy"].map((name) => ({ name, data: {} })));
+    for (const _ of range(3)) await start([file]).exited;
+    start([file]);
+    await counts(queue, { completed: 4 });
+    expect((await letters.getWaiting()).map(({ data }) => data.data)).toMatchObject([
+      { record: { type: "killer" }, cause: { code: "LIMIT" } },
+    ]);
+    const stalls = (await queue.getCompleted()).map(({ name, stalledCounter }) => `${name} ${stalledCounter}`);
+    expect(stalls.sort()).toEqual(["healthy 2", "healthy 2", "healthy 2", "killer 3"]);
   });
 
   it("carries on after Redis has restarted in mid-job", async () => {

@@ -10,6 +10,7 @@ import type { Router } from "../../core/router/router.js";
 import { Intake, type Outcome } from "../worker/intake.js";
 import { launch, type Worker, type WorkerOptions } from "../worker/lifecycle.js";
 import { layerOf } from "./job.js";
+import { Quarantine, SUSPECT_AT } from "./quarantine.js";
 
 /** Options of {@link bullmqWorker}. */
 export interface BullmqWorkerOptions extends WorkerOptions {
@@ -29,6 +30,10 @@ const FIRST_BACKOFF = 1000;
 const MAX_BACKOFF = 60_000;
 /** How long a job waits when it is not its turn, as when a duplicate is in progress. */
 const POSTPONEMENT = 2000;
+/** How long a job waits when it has arrived while another runs alone. */
+const STEP_ASIDE = 100;
+/** BullMQ's own limit fails a job without a letter, so it is this much higher. It ends a job that cannot even be read. */
+const SPARE_STALLS = 10;
 /** How long a stop waits for Redis to hear the last verdicts. */
 const STOP_TIME = 5000;
 
@@ -50,6 +55,7 @@ export async function bullmqWorker(router: Router, options: BullmqWorkerOptions)
   const entrypoint = new Entrypoint({ name: "bullmqWorker", transports: ["cloudevent"], rules }, router, options);
   const { queueName, prefix, lockDuration = 15_000, deadLetter, maxAttempts = DEFAULT_ATTEMPTS } = options;
   const { logger, concurrency } = entrypoint;
+  const maxStalls = Math.max(maxAttempts, SUSPECT_AT);
 
   return launch(logger, options.signals, async (defer) => {
     const sdk = await loadSdk();
@@ -61,8 +67,22 @@ export async function bullmqWorker(router: Router, options: BullmqWorkerOptions)
       return deadLetter && last !== maxAttempts ? entrypoint.with({ maxAttempts: last }) : entrypoint;
     }
 
+    /** This uses up no attempt. */
+    async function putOff(job: Job, token: string | undefined, wait: number): Promise<never> {
+      await job.moveToDelayed(Date.now() + Math.ceil(wait), token);
+      throw new sdk.DelayedError();
+    }
+
     async function work(job: Job, token?: string): Promise<void> {
       const record = receptionOf(job).record(layerOf(job, job.attemptsMade + (job.stalledCounter || 0) + 1));
+      if (job.stalledCounter > maxStalls) {
+        record.open = () => {
+          throw new PermanentError(
+            `The job stalled ${job.stalledCounter} times, at last while it ran alone. It may kill or block its worker.`,
+            { code: "LIMIT" },
+          );
+        };
+      }
       const { acknowledged, failure, hasOnlyWaited } = await new Promise<Outcome>((settle) =>
         intake.take(record, settle),
       );
@@ -70,8 +90,7 @@ export async function bullmqWorker(router: Router, options: BullmqWorkerOptions)
       const error = toError(failure?.error);
       if (hasOnlyWaited) {
         const after = error instanceof PostponedError ? error.after : undefined;
-        await job.moveToDelayed(Date.now() + Math.ceil(after ?? POSTPONEMENT), token); // this uses up no attempt
-        throw new sdk.DelayedError();
+        return putOff(job, token, after ?? POSTPONEMENT);
       }
       // With a dead-letter destination, it is here only because that refused it, which may pass.
       if (error instanceof PermanentError && !deadLetter) throw new sdk.UnrecoverableError(error.message);
@@ -83,16 +102,23 @@ export async function bullmqWorker(router: Router, options: BullmqWorkerOptions)
       throw error;
     }
 
-    const worker = new sdk.Worker(queueName, work, {
+    const admit = (job: Job, token?: string): Promise<void> =>
+      quarantine.admit(
+        job,
+        () => work(job, token),
+        () => putOff(job, token, STEP_ASIDE),
+      );
+    const worker = new sdk.Worker(queueName, admit, {
       connection: options.connection as ConnectionOptions,
       ...(prefix && { prefix }),
       concurrency,
       lockDuration,
       stalledInterval: Math.ceil(lockDuration / 3),
-      maxStalledCount: maxAttempts,
+      maxStalledCount: maxStalls + SPARE_STALLS,
       runRetryDelay: FIRST_BACKOFF,
       autorun: false,
     });
+    const quarantine = new Quarantine(worker, concurrency);
     const report = (error: unknown) => logFailure(logger, "queue request failed", { queue: queueName }, error);
     worker.on("error", report);
     defer(() => worker.close(true));
