@@ -39,7 +39,7 @@ export function addDevCommand(program: Command): void {
     )
     .addOption(parameterOption())
     .option("--port <n>", `the page's port (default: ${DEFAULT_PORT}, or any that is free)`, upTo(65_535))
-    .option("--retry-after <seconds>", "bring a failed message back this soon, whatever its visibility", upTo(43_200))
+    .option("--retry-after <seconds>", "bring a failed message back this soon, whatever its wait", upTo(43_200))
     .option("--json", "print the addresses as JSON, and all else on standard error")
     .action(dev);
 }
@@ -88,7 +88,7 @@ async function planOf(apps: App[], endpoint: string, options: DevOptions): Promi
   const plan = template ? await templatePlan(template, apps, endpoint, parameter) : defaultPlan(first.file, endpoint);
   return {
     ...plan,
-    functions: plan.functions.map((each) => ({ ...each, retryAfter: retryAfter ?? each.retryAfter })),
+    functions: plan.functions.map((each) => ({ ...each, retryAfter })),
     limits: [...plan.limits, ...generalLimits(plan)],
   };
 }

@@ -140,7 +140,7 @@ export class Feeder {
 
   async #deliver(mapping: LocalMapping, batch: Poller["gathered"]): Promise<void> {
     const { queue } = mapping;
-    const { retryAfter } = this.sandbox.spec;
+    const { retryAfter, usualWait } = this.sandbox.spec;
     const messages = batch.map(({ message }) => message);
     const result = await this.sandbox.invoke({ Records: batch.map(({ record }) => record) }, crypto.randomUUID());
     const ids = messages.map(({ MessageId }) => MessageId);
@@ -150,11 +150,15 @@ export class Feeder {
 
     const those = (haveFailed: boolean) => messages.filter(({ MessageId }) => failed.has(MessageId) === haveFailed);
     await this.#services.remove(queue, those(false));
-    if (retryAfter !== undefined) await this.#services.release(queue, those(true), retryAfter);
+    const waitOf = ({ ReceiptHandle = "" }: QueueMessage) => retryAfter ?? result.waits?.[ReceiptHandle] ?? usualWait;
+    for (const wait of new Set(those(true).map(waitOf))) {
+      const alike = those(true).filter((message) => waitOf(message) === wait);
+      if (wait !== undefined) await this.#services.release(queue, alike, wait);
+    }
     for (const message of messages) {
       const trace = traces.get(message.MessageId) ?? { ...untraced(), error: cause };
       const fate = failed.has(message.MessageId)
-        ? kept(trace, cause, this.#futureOf(message, queue))
+        ? kept(trace, cause, this.#futureOf(message, queue, waitOf(message)))
         : deleted(trace, mapping.honoursPartialReply ? "the reply did not list it" : IGNORED_REPLY);
       this.#tellOf(message, queue, trace, fate);
     }
@@ -162,9 +166,9 @@ export class Feeder {
     this.tellOfOwnWork(result.traces.filter(({ record }) => !received.has(record)));
   }
 
-  #futureOf({ Attributes }: QueueMessage, queue: string): string {
+  #futureOf({ Attributes }: QueueMessage, queue: string, seconds: number | undefined): string {
     const { visibility, redrive } = this.#services.queue(queue);
-    const wait = `within ${this.sandbox.spec.retryAfter ?? visibility} s`;
+    const wait = `within ${seconds ?? visibility} s`;
     const isLast = redrive && Number(Attributes.ApproximateReceiveCount) >= redrive.maxReceiveCount;
     return isLast ? `SQS moves it to ${redrive.queue} ${wait}.` : `It comes again ${wait}.`;
   }

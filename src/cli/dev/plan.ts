@@ -67,6 +67,8 @@ export interface LocalFunction {
   /** Whether each queue that its routes name is made, and feeds it. */
   readonly getsRouteQueues?: boolean | undefined;
   /** Seconds after which a failed message comes again, in place of its queue's visibility timeout. */
+  readonly usualWait?: number | undefined;
+  /** The same, and in place of what `backoff` asks for too. */
   readonly retryAfter?: number | undefined;
 }
 
@@ -156,7 +158,7 @@ export function defaultPlan(file: string, endpoint: string): Plan {
         onFailure: DEAD_LETTERS.id,
         caughtLetters: DEAD_LETTERS.id,
         getsRouteQueues: true,
-        retryAfter: 1,
+        usualWait: 1,
       },
     ],
     limits: [],

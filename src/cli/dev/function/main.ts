@@ -23,12 +23,14 @@ import { Detours } from "./detour.js";
 import type { Report, Request, Setup } from "./protocol.js";
 import { Recorder } from "./recorder.js";
 import { samplesOf } from "./sample.js";
+import { Waits } from "./waits.js";
 
 type Handler = (event: unknown, context: object) => unknown;
 
 const setup: Setup = JSON.parse(process.argv.pop() as string);
 const detours = new Detours(setup);
 const recorder = new Recorder(detours);
+const waits = new Waits();
 const cores: Core[] = [];
 let isLoading = true;
 let isInvoked = false;
@@ -81,7 +83,7 @@ function adoptQueuesOf(routes: readonly Row[]): LocalQueue[] {
 /** For an app that is a worker, or another platform's function. */
 function handlerFor(router: Router): Handler {
   const options = Object.entries(entrypointOf(findCore(router))?.options ?? {});
-  const shared = Object.fromEntries(options.filter(([name]) => name in DELIVERY_RULES));
+  const shared = Object.fromEntries(options.filter(([name]) => name in DELIVERY_RULES || name === "redeliver"));
   return lambda(router, { ...shared, partialBatch: setup.partialBatch });
 }
 
@@ -120,7 +122,7 @@ async function invoke(handler: Handler, { event, requestId, deadline }: Request)
     (error) => ({ error: faultOf(error) }),
   );
   isInvoked = false;
-  tell({ kind: "result", ...ending, traces: recorder.take() });
+  tell({ kind: "result", ...ending, traces: recorder.take(), waits: waits.take() });
 }
 
 function reportBackground(): void {
@@ -150,6 +152,7 @@ for (const level of ["debug", "log", "info", "warn", "error"] as const) {
 Object.assign(globalThis, {
   [WATCHER](core: Core) {
     recorder.watch(core);
+    waits.watch(core);
     if (isLoading) cores.push(core);
   },
 });

@@ -28,6 +28,8 @@ export interface Request {
 
 export interface Result {
   readonly traces: Trace[];
+  /** The seconds for which `backoff` would hide each failed message, by its receipt handle. */
+  readonly waits?: Readonly<Record<string, number>>;
   readonly reply?: unknown;
   readonly error?: Fault;
 }
