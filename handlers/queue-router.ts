@@ -5,7 +5,7 @@
 //   TOPIC_PATTERN, FILTER_PATTERN  optional: see selection.ts
 import { Router } from "eventyard";
 import { lambda } from "eventyard/aws";
-import { sqs } from "eventyard/sqs";
+import { backoff, sqs } from "eventyard/sqs";
 import { selection } from "./selection.ts";
 import { setting } from "./settings.ts";
 
@@ -14,4 +14,5 @@ const queue = (queueUrl: string) => sqs({ queueUrl });
 export const router = new Router();
 router.on({ ...selection, name: "to target", forward: setting("TARGET_QUEUE_URL", queue) });
 
-export const handler = lambda(router, { partialBatch: true, deadLetter: setting("DEAD_LETTER_QUEUE_URL", queue) });
+const deadLetter = setting("DEAD_LETTER_QUEUE_URL", queue);
+export const handler = lambda(router, { partialBatch: true, deadLetter, redeliver: backoff() });

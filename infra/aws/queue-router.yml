@@ -4,10 +4,11 @@ Resources:
     Type: AWS::SQS::Queue
     Properties:
       VisibilityTimeout: 180 # six times the function's timeout
-      # The function dead-letters on the fifth delivery, with the cause. This catches what crashes it.
+      # The function dead-letters on the fifth delivery, with the cause. This catches what crashes it,
+      # and leaves room for deliveries on which a message only had to wait.
       RedrivePolicy:
         deadLetterTargetArn: !GetAtt SourceDeadLetters.Arn
-        maxReceiveCount: 7
+        maxReceiveCount: 10
 
   SourceDeadLetters:
     Type: AWS::SQS::Queue
@@ -40,7 +41,7 @@ Resources:
                 Action: [logs:CreateLogStream, logs:PutLogEvents]
                 Resource: !GetAtt QueueRouterLogGroup.Arn
               - Effect: Allow
-                Action: [sqs:ReceiveMessage, sqs:DeleteMessage, sqs:GetQueueAttributes]
+                Action: [sqs:ReceiveMessage, sqs:DeleteMessage, sqs:ChangeMessageVisibility, sqs:GetQueueAttributes]
                 Resource: !GetAtt SourceQueue.Arn
               - Effect: Allow
                 Action: sqs:SendMessage

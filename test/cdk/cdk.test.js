@@ -97,6 +97,14 @@ describe("RouterFunction", () => {
     await expectLintFree(join(outdir, "every.json"), skip);
   });
 
+  it("lets the function hide its queue's messages, as backoff does", () => {
+    const [{ PolicyDocument }] = all(
+      synthesize((stack) => ({ from: [new Queue(stack, "Inbox")] })),
+      "IAM::Policy",
+    );
+    expect(PolicyDocument.Statement.flatMap(({ Action }) => Action)).toContain("sqs:ChangeMessageVisibility");
+  });
+
   it("keeps the safe settings that it is given", async () => {
     const template = synthesize((stack) => {
       const queue = new Queue(stack, "Dead");

@@ -60,6 +60,14 @@ describe("the CloudFormation template", () => {
     });
   });
 
+  it("lets the queue router hide its source's messages, as backoff does", () => {
+    expect(resources.QueueRouterRole.Properties.Policies[0].PolicyDocument.Statement).toContainEqual({
+      Effect: "Allow",
+      Action: expect.arrayContaining(["sqs:ChangeMessageVisibility"]),
+      Resource: { "Fn::GetAtt": ["SourceQueue", "Arn"] },
+    });
+  });
+
   it("gives each function an artifact of its own", () => {
     const keys = ofType("Lambda::Function").map(([, { Properties }]) => basename(Properties.Code.S3Key));
     expect(keys).toEqual(["alarm-to-slack.zip", "queue-router.zip"]);

@@ -8,7 +8,7 @@ export const Priced = defineEvent("orders.priced", z.object({ id: z.string(), ce
 
 const APP = `import { Router } from "eventyard";
 import { lambda } from "eventyard/aws";
-import { sqs } from "eventyard/lean";
+import { backoff, sqs } from "eventyard/lean";
 import * as z from "zod";
 import { Priced } from "./contracts.js";
 
@@ -24,7 +24,7 @@ router.on({ name: "price", topic: "aws.sqs.*", schema: Order, forward: priced },
 }));
 
 // partialBatch needs ReportBatchItemFailures in the stack, and \`npm run package\` checks that.
-export const handler = lambda(router, { partialBatch: true, deadLetter });
+export const handler = lambda(router, { partialBatch: true, deadLetter, redeliver: backoff() });
 `;
 
 const TEST = `import assert from "node:assert/strict";
@@ -32,6 +32,9 @@ import { test } from "node:test";
 import type { DeadLetter } from "eventyard";
 import { batch, lambdaContext, recorder, sqsEvent } from "eventyard/testing";
 import { deadLetter, handler, priced, router } from "../src/app.js";
+
+// backoff() asks SQS to hide each message that fails. This keeps that request on your machine.
+process.env.AWS_ENDPOINT_URL_SQS = "http://localhost";
 
 test("prices a good order, and dead-letters a bad one", async (t) => {
   const [results, letters] = [recorder(), recorder()];

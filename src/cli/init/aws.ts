@@ -61,6 +61,9 @@ provider:
         - Effect: Allow
           Action: sqs:SendMessage
           Resource: [!GetAtt Priced.Arn, !GetAtt DeadLetters.Arn]
+        - Effect: Allow
+          Action: sqs:ChangeMessageVisibility # for backoff()
+          Resource: !GetAtt Orders.Arn
 
 package:
   individually: true
@@ -119,6 +122,10 @@ Resources:
             QueueName: !GetAtt Priced.QueueName
         - SQSSendMessagePolicy:
             QueueName: !GetAtt DeadLetters.QueueName
+        - Statement:
+            - Effect: Allow
+              Action: sqs:ChangeMessageVisibility # for backoff()
+              Resource: !GetAtt Orders.Arn
       Events:
         Orders:
           Type: SQS
