@@ -1,5 +1,7 @@
 import { toError, undecodable } from "../base/errors.js";
+import type { Limits } from "../base/limits.js";
 import type { Attributes } from "../event/event.js";
+import { type Scale, scaleFor, weighJson } from "./json-weight.js";
 
 /**
  * What the innermost content of a message is. `"auto"` goes by its declared type, and otherwise takes it as JSON,
@@ -48,6 +50,7 @@ export function decodeAs(
   decode: Exclude<Decode, "auto">,
   content: string | Uint8Array,
   event: { readonly topic: string; readonly attributes: Attributes; readonly raw: unknown },
+  limits: Limits,
 ): unknown {
   const { topic, attributes, raw } = event;
   const bytes = new Uint8Array(Buffer.from(content as Uint8Array));
@@ -58,18 +61,19 @@ export function decodeAs(
     throw undecodable(`The "decode" function failed: ${toError(error).message}`, error);
   }
   const text = typeof raw === "string" ? raw : textOrBytes(bytes);
-  const data = decode === "json" && typeof text === "string" ? parseText(text) : text;
+  const data = decode === "json" && typeof text === "string" ? parseText(text, scaleFor(limits)) : text;
   // The parser's own error would quote the content.
   if (typeof text !== "string" || (decode === "json" && data === text))
     throw undecodable(`The content is not ${decode}, which "decode" says it is.`);
   return data;
 }
 
-/** Parsed JSON, else the text; `undefined` when empty. */
-export function parseText(text: string): unknown {
+/** Parsed JSON, else the text; `undefined` when empty. It throws only for JSON that would exhaust the memory. */
+export function parseText(text: string, scale?: Scale): unknown {
   if (text === "") return undefined;
   // Throwing is slow, so text that cannot be JSON is not tried.
   if (text[0] !== "{" && !/^\s*[{["\dtfn-]/.test(text)) return text;
+  weighJson(text, scale);
   try {
     return JSON.parse(text[0] === "\ufeff" ? text.slice(1) : text);
   } catch {

@@ -4,6 +4,7 @@ import { type Limits, pastLimit } from "../base/limits.js";
 import { after, firstAnswer, type Maybe } from "../base/maybe.js";
 import { appended, EMPTY, fieldsOf } from "../base/values.js";
 import { decodeAs, fromBase64, isGuessed, parseText, textOrBytes } from "./decode.js";
+import { type Scale, scaleFor } from "./json-weight.js";
 import type { Allowance } from "./layer.js";
 import { isLogBatch } from "./logs.js";
 import { ReceivedMessage } from "./received-message.js";
@@ -19,11 +20,13 @@ export class Peeler implements Allowance {
   readonly job: Allowance["job"];
   inflated = 0;
   readonly #recognition: Recognition;
+  readonly #scale: Scale;
 
   constructor(record: ReceivedMessage, recognition: Recognition, job: Allowance["job"]) {
     this.original = record;
     this.#recognition = recognition;
     this.limits = recognition.core.limits;
+    this.#scale = scaleFor(this.limits);
     this.job = job;
   }
 
@@ -50,7 +53,7 @@ export class Peeler implements Allowance {
       this.events = appended(this.events, here);
       const { decode = "auto" } = this.#recognition.options;
       if (decode === "auto" || content === undefined) return undefined;
-      return after(decodeAs(decode, content, here), (data): undefined => {
+      return after(decodeAs(decode, content, here, this.limits), (data): undefined => {
         here.data = data;
       });
     }
@@ -65,7 +68,7 @@ export class Peeler implements Allowance {
     const content = gzip === "content" ? this.#inflate(body) : body;
     // Other compressed data is the sender's own business, and reaches the handler as it is.
     if (gzip && gzip !== "content" && allows(this.#recognition, "logs", here)) {
-      here.data = parseText(`${this.#inflate(body) ?? ""}`);
+      here.data = parseText(`${this.#inflate(body) ?? ""}`, this.#scale);
       if (isLogBatch(here.data)) return undefined;
     }
     if (gzip === "always") throw undecodable("The awslogs data is not a compressed batch of log events.");
@@ -73,7 +76,7 @@ export class Peeler implements Allowance {
     const isEncoded = typeof content === "string" || content instanceof Uint8Array;
     if (isEncoded) here.encoded = typeof content === "string" ? content : textOrBytes(content, type);
     const value = here.encoded ?? content ?? undefined;
-    here.data = data ? data() : typeof value === "string" && isGuessed(type) ? parseText(value) : value;
+    here.data = data ? data() : typeof value === "string" && isGuessed(type) ? parseText(value, this.#scale) : value;
     return isEncoded && !data ? content : undefined;
   }
 

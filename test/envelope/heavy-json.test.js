@@ -1,0 +1,55 @@
+import { expect, it } from "vitest";
+import { node } from "../support/process.js";
+
+/** What becomes of a payload in a 256 MB heap: the error's code, or the type of the event's data. */
+async function fateOf(payload, options = "{}") {
+  const program = `
+    import { Readable } from "node:stream";
+    import { gzipSync } from "node:zlib";
+    import { Router } from "eventyard";
+    import { lambda } from "eventyard/aws";
+    import { s3Payloads } from "eventyard/sources";
+    import { batch, kinesisEvent, sqsEvent } from "eventyard/testing";
+    const empties = (count) => "[" + "{},".repeat(count) + "{}]";
+    const list = (count, make) => Array.from({ length: count }, (_, i) => make(i)).join();
+    const logs = (rest) => ({ awslogs: { data: gzipSync('{"messageType":"DATA_MESSAGE",' + rest + "}").toString("base64") } });
+    const letter = (text) => ({ eventyard: "deadletter", version: 2, gzip: gzipSync(text).toString("base64") });
+    const router = new Router({ logger: { error() {} } });
+    let type;
+    router.on("**", ({ data }) => void (type = typeof data));
+    console.log(await lambda(router, ${options})(${payload}).then(() => type, (error) => error.code));`;
+  return (await node(["--max-old-space-size=256", "--input-type=module", "-e", program])).stdout.trim();
+}
+
+it("fails a small log record that inflates to ten million objects", async () => {
+  expect(await fateOf(`logs('"logEvents":' + empties(1e7))`)).toBe("LIMIT");
+});
+
+it.for([
+  ["outside logEvents", `logs('"logEvents":[],"more":' + empties(1e7))`],
+  ["that is only brackets", `sqsEvent(letter("[".repeat(3e7)))`],
+  ["with millions of keys", `letter("{" + list(2.5e6, (i) => '"k' + i + '":0') + "}")`],
+  ["in many small parts", "sqsEvent(batch(...Array(33).fill(sqsEvent(letter(empties(3e5))))))"],
+  ["declared as text", `sqsEvent(empties(1e7), { attributes: { "content-type": "text/plain" } })`, "{ pairs: true }"],
+  [
+    "from S3",
+    `sqsEvent(["software.amazon.payloadoffloading.PayloadS3Pointer", { s3BucketName: "b", s3Key: "k" }])`,
+    `{ sources: [s3Payloads({ buckets: ["b"], client: { send: async () => ({ Body: Readable.from(Buffer.from(empties(1e7))) }) } })] }`,
+  ],
+])("fails heavy JSON %s", { tags: "long" }, async ([, payload, options]) => {
+  expect(await fateOf(payload, options)).toBe("LIMIT");
+});
+
+it.for([
+  [
+    "20 MB of orders",
+    `"[" + list(35e4, (i) => JSON.stringify({ id: i, name: "n" + i, total: 1.5, tags: ["a"] })) + "]"`,
+    "object",
+  ],
+  ["20 MB of coordinates", `"[" + "[12.34567,45.67891],".repeat(1e6) + "0]"`, "object"],
+  ["JSON just under the bound", "empties(23e5)", "object"],
+  ["brackets inside a string", `JSON.stringify(['"' + "[".repeat(2e7)])`, "object"],
+  ["lines of JSON, as text", `"{}\\n".repeat(1e7)`, "string"],
+])("opens %s", { tags: "long" }, async ([, text, type]) => {
+  expect(await fateOf(`letter(${text})`)).toBe(type);
+});
