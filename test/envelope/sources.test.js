@@ -215,6 +215,14 @@ describe("CloudWatch Logs", () => {
     });
   });
 
+  it("names the account that owns the group", async () => {
+    const lines = { messageType: "DATA_MESSAGE", owner: "210987654321", logGroup: "g", logEvents: [{ message: "a" }] };
+    const [router, forward] = [quietRouter(), build.recorder()];
+    router.on({ forward });
+    await lambda(router)(kinesisEvent(gzipSync(JSON.stringify(lines))));
+    expect(forward.sent[0].attributes).toEqual({ logOwner: "210987654321" });
+  });
+
   it("acknowledges a control message", async () => {
     const probe = gzipSync(
       JSON.stringify({ messageType: "CONTROL_MESSAGE", logGroup: "", logEvents: [{ message: "probe" }] }),
