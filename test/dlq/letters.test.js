@@ -229,3 +229,19 @@ describe("the receiver", () => {
     expect(await rig.eventsOf(rig.inbox, { unwrap })).toMatchObject([{ topic: "aws.sqs.orders", data: { total: 5 } }]);
   });
 });
+
+it("groups an EventBridge rule's dead messages by their error code", async (test) => {
+  const rig = await startRig(test);
+  const codes = ["NO_PERMISSIONS", "NO_PERMISSIONS", "THROTTLING"];
+  await rig.fill(
+    codes.map((_, i) => cloudEvent(`e${i}`, "paid")),
+    (_, i) => ({
+      MessageAttributes: { ERROR_CODE: attribute(codes[i]), ERROR_MESSAGE: attribute(`Why: ${codes[i]}`) },
+    }),
+  );
+  const { groups } = (await rig.ls()).json;
+  expect(groups.map(({ count, cause, example }) => [count, cause, example.error])).toEqual([
+    [2, "NO_PERMISSIONS", "Why: NO_PERMISSIONS"],
+    [1, "THROTTLING", "Why: THROTTLING"],
+  ]);
+});

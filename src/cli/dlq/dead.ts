@@ -144,10 +144,13 @@ function failedPayload({ body, attributes: { RequestID, ErrorCode, ErrorMessage 
   return { kind: "failure", letter: letterOf({ body }, RequestID, cause) };
 }
 
-function causeOfMessage({ origin, service }: Pulled, isEvent: boolean): Cause {
+function causeOfMessage({ origin, service, attributes }: Pulled, isEvent: boolean): Cause {
   const name = "Error";
   const mover = service === "sqs" ? "SQS" : "Pub/Sub";
   if (origin) return { name, code: MOVED, message: `${mover} moved it here after too many deliveries.` };
+  // An EventBridge rule puts these on an event that it could not deliver.
+  const { ERROR_CODE, ERROR_MESSAGE = "" } = attributes;
+  if (ERROR_CODE) return { name, code: ERROR_CODE, message: ERROR_MESSAGE };
   return isEvent
     ? { name, code: "UNKNOWN", message: "Nothing says why it is here." }
     : { name, code: NOT_A_LETTER, message: "It is no dead letter and no event, and nothing says why it is here." };
