@@ -1,6 +1,6 @@
 import { azureFunction } from "eventyard/azure";
 import { cloudEventOf, eventGridEvent } from "eventyard/testing";
-import { expect, it } from "vitest";
+import { expect, it, onTestFinished, vi } from "vitest";
 import { fail, watchingRouter } from "../support/helpers.js";
 
 async function seenFor(payload, triggerMetadata) {
@@ -36,4 +36,32 @@ it("splits a Service Bus batch, keeps a session in order, and throws if any mess
     "2 of 2",
   );
   expect(router.seen).toHaveLength(1);
+});
+
+it.each([
+  "2026-12-20T06:00:00",
+  "2026-12-20T06:00:00.0000000",
+  "2026-12-20 06:00",
+  "12/20/2026 6:00:00 AM",
+  "Sun Dec 20 06:00:00 2026",
+  "2026-12-20T15:00:00+09:00",
+  "2026-12-20T01:00:00.000-0500",
+  "Sun, 20 Dec 2026 06:00:00 GMT",
+])("reads %s as the same time in Tokyo", async (time) => {
+  vi.stubEnv("TZ", "Asia/Tokyo");
+  onTestFinished(() => vi.unstubAllEnvs());
+  expect(new Date(0).getHours()).toBe(9);
+  const [queued] = await seenFor("a", { messageId: "m", enqueuedTimeUtc: time });
+  const [carried] = await seenFor({ ...cloudEventOf("a", 1), time });
+  expect([queued.time.toJSON(), carried.time.toJSON()]).toEqual(Array(2).fill("2026-12-20T06:00:00.000Z"));
+});
+
+it("warns once of Event Hubs' batches", async () => {
+  const router = watchingRouter();
+  const handler = azureFunction(router);
+  await handler([1, 2], { triggerMetadata: {} });
+  expect(router.log).toEqual([]);
+  const triggerMetadata = { partitionContext: { eventHubName: "hub" }, offsetArray: ["0", "8"] };
+  for (const payload of [[1, 2], [3]]) await handler(payload, { triggerMetadata });
+  expect(router.log).toMatchObject([{ level: "warn", message: expect.stringContaining("Event Hubs") }]);
 });

@@ -205,3 +205,9 @@ it("has samples, which invoke and explain open", async () => {
     "firehose",
   ]);
 });
+
+it("warns of a batch from EventBridge's newer bus, and not of a user's array", async () => {
+  const { log } = await deliver([{ Data: {}, SystemMetadata: { "aws:DeliveryType": "LIVE" } }]);
+  expect(log).toMatchObject([{ level: "warn", message: expect.stringContaining("Custom Event Bus") }]);
+  expect((await deliver([{ Data: {}, SystemMetadata: {} }])).log).toEqual([]);
+});

@@ -4,6 +4,7 @@ import { lambda } from "eventyard/aws";
 import { firehose, s3Batch } from "eventyard/sources";
 import { batch, firehoseEvent, kinesisEvent, logsEvent, recorder, s3BatchEvent } from "eventyard/testing";
 import { describe, expect, it } from "vitest";
+import { z } from "zod";
 import { fail, failedIds, quietRouter, range, sleep } from "../support/helpers.js";
 import { deliver } from "./support.js";
 
@@ -38,6 +39,26 @@ describe("firehose", () => {
       "ProcessingFailed",
     ]);
     expect(reply.records.map(({ recordId }) => recordId)).toEqual(range(9, (i) => `r${i}`));
+  });
+
+  async function forwarding(payload, route) {
+    const router = quietRouter();
+    router.on({ forward: recorder(), ...route });
+    return lambda(router, { sources })(payload);
+  }
+
+  it("leaves records as they came when a route only forwards", async () => {
+    const payload = eventOf(['{"a":1}\n', "null", '"quoted"', "1.0\n", "", Buffer.of(255), logsEvent(["a", "b"])]);
+    const { records } = await forwarding(payload);
+    expect(records).toEqual(payload.records.map(({ recordId, data }) => ({ recordId, result: "Ok", data })));
+  });
+
+  it("replaces a forwarded record only if its schema or preprocess has changed it", async () => {
+    const payload = eventOf(['{"b":2,"a":1}\n', '{"a":1,"b":2,"card":"4111"}']);
+    const schema = z.object({ a: z.number(), b: z.number() });
+    const preprocess = ({ data }) => delete data.card && data;
+    for (const route of [{ schema }, { preprocess }])
+      expect(read(await forwarding(payload, route))).toEqual(['{"b":2,"a":1}\n', '{"a":1,"b":2}']);
   });
 
   it("joins the results of a record's log lines in order, and drops a control message", async () => {

@@ -1,6 +1,8 @@
 import { PostponedError, toError } from "../../core/base/errors.js";
 import type { IdempotencyRow, IdempotencyStore } from "./store.js";
 
+type Sufficiency = (outcome: string | undefined) => boolean;
+
 /** The right to work on one key, for a time. */
 export class Lease {
   /** What an earlier holder left, if it got as far as `handled` or `done`. */
@@ -18,10 +20,13 @@ export class Lease {
     this.#keepFor = keepFor;
   }
 
-  /** Takes the key, unless it is done. If someone else holds it, nobody knows yet whether they will finish. */
-  async acquire(): Promise<void> {
+  /**
+   * Takes the key, unless it is done. If someone else holds it, nobody knows yet whether they will finish. An earlier
+   * run counts only if its outcome `suffices` to stand in for this one.
+   */
+  async acquire(suffices: Sufficiency = () => true): Promise<void> {
     try {
-      await this.#take();
+      await this.#take(suffices);
     } catch (cause) {
       if (cause instanceof PostponedError) throw cause;
       throw new PostponedError("STORE_UNAVAILABLE", `The idempotency store failed: ${toError(cause).message}`, {
@@ -30,7 +35,7 @@ export class Lease {
     }
   }
 
-  async #take(): Promise<void> {
+  async #take(suffices: Sufficiency): Promise<void> {
     if (await this.hold()) return;
     const row = await this.#store.get(this.#key);
     if (row && row.version !== 1) {
@@ -40,9 +45,9 @@ export class Lease {
       );
     }
     const live = row && row.expiresAt > Date.now() ? row : undefined;
-    this.earlier = live?.state === "running" ? undefined : live;
+    this.earlier = live && live.state !== "running" && suffices(live.outcome) ? live : undefined;
     this.#revision = row?.revision;
-    if (live?.state === "done") return;
+    if (this.earlier?.state === "done") return;
     if ((live && live.leaseUntil > Date.now()) || !(await this.hold(this.earlier?.outcome))) {
       throw new PostponedError("IN_PROGRESS", "A duplicate of this event is still in progress.");
     }

@@ -9,7 +9,7 @@ import type { Middleware } from "../../core/routing/route.js";
 import { type CallStep, callOf, type JobStep } from "../../core/run/observer.js";
 import type { Failure } from "../../core/run/tally.js";
 import { Lease } from "./lease.js";
-import { finalOutcome, replayOutcome, saveOutcome } from "./outcome.js";
+import { finalOutcome, holdsReply, replayFinal, replayOutcome, saveOutcome, skip } from "./outcome.js";
 import type { IdempotencyStore } from "./store.js";
 
 /** Options of {@link idempotent}. */
@@ -27,7 +27,7 @@ export interface IdempotencyOptions {
 }
 
 /** How a handler ended, unless it failed. */
-type Ending = { stopped: boolean } | undefined;
+type Ending = { stopped: boolean; isReply: boolean; keepsRecord: boolean; result: unknown } | undefined;
 
 /**
  * Middleware that runs each route once per event. A duplicate is acknowledged only when that run's own forwards
@@ -54,8 +54,8 @@ export function idempotent(options: IdempotencyOptions): Middleware {
     const { remaining } = call.job;
     const duration = options.lease ?? (Number.isFinite(remaining) ? remaining + 1000 : 300_000);
     const lease = new Lease(store, key, duration, ttl);
-    await call.job.waitFor(lease.acquire());
-    return lease.earlier?.state === "done" ? replayOutcome(call, lease.earlier.outcome) : runUnder(lease, call, next);
+    await call.job.waitFor(lease.acquire(call.isReply ? holdsReply : undefined));
+    return lease.earlier?.state === "done" ? replayFinal(call, lease.earlier.outcome) : runUnder(lease, call, next);
   }
 
   return async (event, next) => {
@@ -67,12 +67,15 @@ export function idempotent(options: IdempotencyOptions): Middleware {
     handledBy.set(call.job, handled);
     for (let earlier = handled.get(key); earlier; earlier = handled.get(key)) {
       const ending = await call.job.waitFor(earlier);
-      if (ending) return replayOutcome(call, finalOutcome(ending.stopped));
+      if (!ending) continue;
+      if (call.isReply && !ending.isReply) break;
+      return skip(call, ending.stopped, ending.keepsRecord ? call.message.data : ending.result);
     }
     const running = runOnce(key, call, next);
     const ended = (result: unknown) => {
       resultOf.set(call, result);
-      return { stopped: call.parent.stopped };
+      const { isReply, parent } = call;
+      return { stopped: parent.stopped, isReply, keepsRecord: call.keepsRecord(result), result: isReply && result };
     };
     handled.set(
       key,
@@ -104,7 +107,7 @@ async function runUnder(lease: Lease, call: CallStep, next: () => Promise<unknow
     throw error;
   }
 
-  const final = finalOutcome(call.parent.stopped);
+  const final = finalOutcome(call, result);
   if (forward.length === 0 && !call.emitted && call.committed) {
     await noting(lease.complete(final));
     return result;

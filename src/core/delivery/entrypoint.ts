@@ -6,7 +6,7 @@ import { ReceivedMessage } from "../envelope/received-message.js";
 import { BUILT_IN } from "../envelope/recognise.js";
 import { mayBeEmptyBatch, splitRecords } from "../envelope/records.js";
 import type { Source, Split } from "../envelope/source.js";
-import { likelySource } from "../envelope/unlisted.js";
+import { isBusBatch, likelySource } from "../envelope/unlisted.js";
 import type { Forwarder } from "../outbox/contract.js";
 import { type Core, coreOf } from "../run/core.js";
 import { Timesheet } from "../run/timesheet.js";
@@ -36,13 +36,14 @@ export class Entrypoint implements Reception {
   readonly deadLetter: Forwarder | undefined;
   readonly timesheet: Timesheet | undefined;
   readonly partialBatch: boolean;
+  readonly answersDirect: boolean;
   readonly sources: readonly Source[];
   readonly table: readonly Source[];
   readonly transports: readonly EnvelopeKind[];
   readonly #platform: Platform;
   readonly #router: unknown;
   /** The sources that are listed, or have been warned of. */
-  readonly #known: EnvelopeKind[];
+  readonly #known: string[];
 
   constructor(platform: Platform, router: unknown, options: DeliveryOptions & { partialBatch?: boolean }) {
     const { name, transports, rules } = platform;
@@ -64,11 +65,13 @@ export class Entrypoint implements Reception {
     this.deadLetter = options.deadLetter;
     this.timesheet = options.deadLetter || options.timeout ? new Timesheet() : undefined;
     this.partialBatch = options.partialBatch ?? false;
+    this.answersDirect = name === "lambda";
     this.sources = options.sources ?? [];
     this.table = [...this.sources, ...BUILT_IN];
-    this.#known = this.sources.map(({ kind }) => kind);
+    const listed = this.sources.map(({ kind }) => kind);
+    this.#known = listed;
     check(`${name}: "unwrap"`, options.unwrap ?? [], arrayOf(oneOf(...this.table.map(({ kind }) => kind), "pair")));
-    this.transports = [...transports, ...this.#known];
+    this.transports = [...transports, ...listed];
     this.core.entrypoint = this;
   }
 
@@ -99,9 +102,21 @@ export class Entrypoint implements Reception {
   /** Warns, once for each, of a source that the app has probably forgotten to list. */
   notice(event: ReceivedMessage): void {
     const kind = likelySource(event);
-    if (!kind || this.#known.includes(kind)) return;
-    this.#known.push(kind);
-    log(this.logger, "warn", `To open this payload, add ${kind}() from "eventyard/sources" to "sources".`, {});
+    if (kind) this.#warnOnce(kind, `To open this payload, add ${kind}() from "eventyard/sources" to "sources".`);
+    else if (isBusBatch(event.data)) this.noticeUnsupported("EventBridge's Custom Event Bus");
+  }
+
+  noticeUnsupported(service: string): void {
+    this.#warnOnce(
+      service,
+      `Batches from ${service} are not supported, so a route may get a whole batch as one event.`,
+    );
+  }
+
+  #warnOnce(source: string, text: string): void {
+    if (this.#known.includes(source)) return;
+    this.#known.push(source);
+    log(this.logger, "warn", text, {});
   }
 
   /** A record that the platform hands over by itself. */

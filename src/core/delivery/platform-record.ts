@@ -16,6 +16,8 @@ import type { Policy, SourceRecord } from "./record.js";
 export interface Reception extends Policy, Recognition {
   readonly core: Core;
   readonly options: DeliveryOptions;
+  /** Whether the platform is given the first result of a payload in no envelope. */
+  readonly answersDirect: boolean;
   notice(event: ReceivedMessage): void;
 }
 
@@ -70,11 +72,14 @@ export class PlatformRecord implements SourceRecord {
       // A stream's records that come back inside one message of a queue must still run in order.
       if (events.length > 1 && first?.group) this.group ??= crypto.randomUUID();
       const rename = this.#entrypoint.options.topic;
+      this.isDirect = first?.depth === 0;
+      const { layer } = this.outermost;
+      const isAnswered = layer.answer || (this.isDirect && !layer.kind && this.#entrypoint.answersDirect);
       for (const event of events) {
+        if (isAnswered) event.reply = layer;
         this.#entrypoint.notice(event);
         if (rename) event.topic = String(rename(event) || event.topic);
       }
-      this.isDirect = first?.depth === 0;
       return events;
     });
   }

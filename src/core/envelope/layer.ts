@@ -3,7 +3,7 @@ import { interner } from "../base/interned.js";
 import type { Limits } from "../base/limits.js";
 import { fieldsOf, textOf } from "../base/values.js";
 import type { Attributes, Message } from "../event/event.js";
-import type { JobStep } from "../run/observer.js";
+import type { JobStep, Reply } from "../run/observer.js";
 import { segment } from "../topic/segments.js";
 
 /** The envelopes that an entrypoint can unwrap. Those from `failures` on must be listed in its `sources`. */
@@ -49,13 +49,13 @@ export interface Allowance {
  * One envelope, opened. Making a layer is cheap and never throws, so that a whole batch can be put in order
  * before any of it is decoded: whatever costs time or can fail is a function.
  */
-export interface Layer {
+export interface Layer extends Reply {
   /** None for a payload that a platform hands over bare. */
   readonly kind?: EnvelopeKind;
   readonly record?: unknown;
   readonly topic?: string;
   readonly id?: string | undefined;
-  /** Anything that `Date` takes. */
+  /** Anything that `Date` takes. Text without a zone is UTC. */
   readonly time?: unknown;
   readonly attempt?: number | undefined;
   readonly attributes?: (() => Attributes) | undefined;
@@ -64,7 +64,7 @@ export interface Layer {
   /** Takes the group's place in deciding what runs in order, and is not passed on to outputs. */
   readonly lane?: string | undefined;
   /** On a stream, names the shard or partition. It starts again at its earliest record that is not acknowledged. */
-  readonly shard?: string;
+  readonly shard?: string | undefined;
   /** Hears the first result of each of the record's events. If it throws, the record fails. */
   readonly answer?: (value: unknown, event: Message) => void;
   /** What the platform calls the record in a partial batch reply. */

@@ -1,11 +1,16 @@
 import { type Attributes, type Envelope, HOPS, type Message } from "../event/event.js";
+import type { Reply } from "../run/observer.js";
 import { memberTexts } from "./decode.js";
 import { type EnvelopeKind, type Layer, WHOLE } from "./layer.js";
 
-/** Takes what `Date` takes, and milliseconds written as text. */
+const ZONE = /(Z|UTC?|GMT|[ECMP][SD]T)\b|:[\d.]+[\sAPM]*[+-]\d/i;
+
+/** Takes what `Date` takes, and milliseconds written as text. A time without a zone is UTC, and not this machine's. */
 export function dateOf(time: unknown): Date | undefined {
   if (typeof time !== "string" && typeof time !== "number") return undefined;
-  const date = new Date(/^\d+$/.test(String(time)) ? Number(time) : time);
+  const text = String(time).trim();
+  const zone = ZONE.test(text) ? "" : /\dT\d/i.test(text) ? "Z" : " UTC";
+  const date = new Date(typeof time === "number" || /^\d+$/.test(text) ? Number(time) : text && text + zone);
   return Number.isNaN(date.getTime()) ? undefined : date;
 }
 
@@ -20,6 +25,7 @@ export class ReceivedMessage implements Message {
   readonly attempt: number;
   topic: string;
   data: unknown;
+  reply: Reply | undefined;
   /** The content as text or bytes, if this layer had to decode it. */
   encoded: string | Uint8Array | undefined;
   /** Its place, where it is one of a list in the outer layer's content. */

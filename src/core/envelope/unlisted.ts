@@ -22,3 +22,8 @@ export function likelySource({ data, layer: { kind, base64 }, topic }: ReceivedM
   if (/^aws:.?mq$/.test(from)) return "mq";
   return /^s[qn]s aws:(kin|dyn)/.test(`${kind} ${from}`) ? "pipes" : undefined;
 }
+
+/** A batch from EventBridge's Custom Event Bus can be told from a user's array only if it comes with its metadata. */
+export function isBusBatch(data: unknown): boolean {
+  return Array.isArray(data) && "aws:DeliveryType" in fieldsOf(fieldsOf(data[0]).SystemMetadata);
+}

@@ -12,7 +12,7 @@ import type { Row } from "../routing/table.js";
 import type { Core } from "./core.js";
 import type { Job } from "./job.js";
 import { runMiddleware } from "./middleware.js";
-import type { CallStep, EventStep } from "./observer.js";
+import type { CallStep, EventStep, Reply } from "./observer.js";
 import { RoutedEvent } from "./routed-event.js";
 import { type Failure, type Hook, Tally } from "./tally.js";
 
@@ -31,12 +31,15 @@ interface Parent extends EventStep {
 export class Call implements CallStep, Candidate {
   readonly parent: Parent;
   readonly row: Row;
-  readonly message: Message;
+  readonly message: Message & { readonly reply?: Reply | undefined };
   readonly event: RoutedEvent;
   /** What has been emitted so far, to be routed if the call succeeds. */
   emitted: Announcement[] | undefined;
   /** Whether a route without a handler has let the event through, which counts even if its data is `undefined`. */
   passedOn = false;
+  isForwarded = false;
+  isReply = false;
+  #isAsItCame: ((result: unknown) => boolean) | undefined;
   /** Set while it runs, which is when it may emit. It is 0 if the router does not time its routes. */
   #startedAt: number | undefined;
   #provided: Fields | undefined;
@@ -100,8 +103,17 @@ export class Call implements CallStep, Candidate {
     const { spec, route, stats } = this.row;
     if (spec.once) route.remove();
     stats.calls++;
+    const { reply, data } = this.message;
+    if (reply && this.parent.results.length === 0) {
+      this.isReply = true;
+      if (!spec.handler) this.#isAsItCame = reply.remember?.(data);
+    }
     this.#startedAt = timed ? performance.now() : 0;
     return observers.length > 0 ? this.#observed(0) : this.#withMiddleware();
+  }
+
+  keepsRecord(result: unknown): boolean {
+    return this.#isAsItCame?.(result) ?? false;
   }
 
   /** The handler and its middleware have returned or thrown. */

@@ -205,7 +205,8 @@ export class Dispatch implements EventStep, Chooser<Call> {
   /** Gives a promise if a follow-up must be awaited, and then goes on to the remaining routes itself. */
   #succeeded(call: Call, value: unknown): PromiseLike<void> | undefined {
     call.end(false);
-    this.results = appended(this.results, { route: call.row.route.name, value, error: undefined });
+    const result = call.keepsRecord(value) ? undefined : value;
+    this.results = appended(this.results, { route: call.row.route.name, value: result, error: undefined });
     if (call.row.spec.forward.length === 0 && !call.emitted) return undefined;
     const following = this.#followUp(call, value);
     return following ? this.#wait(following, this.#callRest) : undefined;
@@ -245,7 +246,7 @@ export class Dispatch implements EventStep, Chooser<Call> {
   #followUp(call: Call, data: unknown): Maybe<void> {
     const { core, job, message } = this;
     const { row, event, emitted = EMPTY } = call;
-    const forwarders = data !== undefined || call.passedOn ? row.spec.forward : EMPTY;
+    const forwarders = (data !== undefined || call.passedOn) && !call.isForwarded ? row.spec.forward : EMPTY;
     if (forwarders.length + emitted.length === 0) return;
     const hops = message.hops + 1;
     if (hops > core.limits.hops) throw pastLimit(core.limits, "hops", "Emits or forwards seem to run in a loop");

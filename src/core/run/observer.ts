@@ -82,7 +82,19 @@ export interface CallStep extends Step {
   readonly rehearsal: boolean;
   /** Set by middleware that answers with what an earlier run of the handler gave. */
   isDuplicate?: boolean;
+  /** Set by middleware whose result an earlier run has already sent to the route's forwarders. */
+  isForwarded?: boolean;
+  /** Whether its result goes into the platform's reply. */
+  readonly isReply: boolean;
+  /** Whether the route has no handler, and this result of it leaves a Firehose record as it came. */
+  keepsRecord(result: unknown): boolean;
   emit(announcement: Announcement): void;
+}
+
+/** A message has one as its `reply` if its first result goes back to the platform. */
+export interface Reply {
+  /** Where the result replaces the record: notes the data as it is now, and gives a test for being equal to that. */
+  readonly remember?: (data: unknown) => (result: unknown) => boolean;
 }
 
 export interface OutputStep {

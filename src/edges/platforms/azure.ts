@@ -33,6 +33,7 @@ export function azureFunction(
     }
     const isQueued = metadata.messageId ?? metadata.dequeueCount ?? metadata.deliveryCount;
     const isBatch = Array.isArray(payload) && isQueued === undefined;
+    if (isBatch && metadata.partitionContext && metadata.offsetArray) entrypoint.noticeUnsupported("Event Hubs");
     return isBatch ? entrypoint.recordsOf(payload) : [message(payload, readerOf(metadata, payload))];
   }
 

@@ -2,9 +2,9 @@
 // grows must find the rest, and one that cannot fails alone.
 
 import { PermanentError } from "../../core/base/errors.js";
-import { type Fields, textOf } from "../../core/base/values.js";
+import { type Fields, isContainer, textOf } from "../../core/base/values.js";
 import type { EventFacts, Message } from "../../core/event/event.js";
-import { dataJson } from "../../core/outbox/json.js";
+import { dataJson, toJson } from "../../core/outbox/json.js";
 
 const MAX_REPLY = 6_000_000;
 /** What a record's entry takes beside its id and its data. */
@@ -75,6 +75,25 @@ export function transformationsOf(records: readonly Fields[]): Transformation[] 
 
     return { answer, result };
   });
+}
+
+/** A schema, `preprocess` or middleware may change the data of a route that has no handler, even in place. */
+export function remember(data: unknown): (result: unknown) => boolean {
+  const before = contentOf(data);
+  return (result) => before !== undefined && contentOf(result) === before;
+}
+
+/** The same for equal values, whatever the order of their keys, which a schema may change. */
+function contentOf(value: unknown): string | undefined {
+  const sorted = (_: string, each: unknown) =>
+    isContainer(each) && !Array.isArray(each)
+      ? Object.fromEntries(Object.entries(each).sort(([a], [b]) => (a < b ? -1 : 1)))
+      : each;
+  try {
+    return JSON.stringify(JSON.parse(toJson(value), sorted));
+  } catch {
+    return undefined;
+  }
 }
 
 function bytesOf(data: unknown, event: Message): Buffer {

@@ -2,7 +2,7 @@ import { type Fields, fieldsOf, isObject, textOf } from "../../core/base/values.
 import { epochOf, type Layer, unreadable } from "../../core/envelope/layer.js";
 import type { Outcome, Source, Split } from "../../core/envelope/source.js";
 import { segment } from "../../core/topic/segments.js";
-import { transformationsOf } from "./firehose-reply.js";
+import { remember, transformationsOf } from "./firehose-reply.js";
 
 const EVENT_SOURCE = "aws:firehose";
 
@@ -30,7 +30,12 @@ function split(payload: unknown): Split | undefined {
   const transformations = transformationsOf(records);
   return {
     // A lane of its own has a record's events, such as log lines, give their results in order.
-    layers: records.map((record, i) => ({ ...layerOf(record), lane: String(i), answer: transformations[i]?.answer })),
+    layers: records.map((record, i) => ({
+      ...layerOf(record),
+      lane: String(i),
+      remember,
+      answer: transformations[i]?.answer,
+    })),
     reply: (outcomes: readonly Outcome[]) => ({
       records: transformations.map(({ result }, i) => result(outcomes[i]?.failure !== undefined)),
     }),

@@ -71,8 +71,8 @@ function fromRabbitMq(record: Fields): Layer {
     // The key is the queue's name, two colons, and its virtual host.
     topic: `aws.mq.${segment(textOf(record.eventSourceKey)?.replace(/::[^:]*$/, ""))}`,
     id: textOf(messageId),
-    // "Jan 1, 2026, 12:33:41 AM", with no zone.
-    time: textOf(timestamp)?.replace(/\s([AP]M)$/, " $1 UTC"),
+    // "Jan 1, 2026, 12:33:41 AM", where Java may write a narrow space.
+    time: textOf(timestamp)?.replace(/\s/g, " "),
     type: textOf(contentType),
     attributes: () => ({
       ...stringsOf({ ...described, type, correlationId, replyTo, appId }),
