@@ -63,6 +63,28 @@ describe("kafka", () => {
     expect(seen).toMatchObject([{ topic: "paid", id: "e1", data: "007" }, { topic: "aws.sns.orders" }]);
   });
 
+  function registered(dataFormat, value, key, headers) {
+    const payload = kafkaEvent(value, { key, headers });
+    const metadata = { dataFormat, schemaId: "7" };
+    Object.assign(payload.records["orders-0"][0], { valueSchemaMetadata: metadata, keySchemaMetadata: metadata });
+    return deliver(payload, { sources }).then(({ seen: [event] }) => [event.data, event.attributes.key]);
+  }
+
+  it.each(["AVRO", "PROTOBUF"])("parses %s that Lambda has turned into JSON, and no other", async (format) => {
+    expect(await registered(format, { n: 1 }, '{"id":1}')).toEqual([{ n: 1 }, '{"id":1}']);
+    expect(await registered(format, undefined, '"u1"')).toEqual([undefined, "u1"]);
+    const headers = { ce_specversion: "1.0", ce_id: "e", ce_type: "paid", "content-type": "application/avro" };
+    expect(await registered(format, { n: 1 }, "42", headers)).toEqual([{ n: 1 }, "42"]);
+    for (const binary of ["{\x02}", "\n{}", "2"])
+      expect(await registered(format, binary, binary)).toEqual([new Uint8Array(Buffer.from(binary)), undefined]);
+  });
+
+  it("holds no record back in Queue mode", async () => {
+    const { reply, data } = await deliver(mixed(), { sources: [kafka({ mode: "queue" })], partialBatch: true });
+    expect([failedIds(reply), data]).toEqual([[{ partition: "a-b-0", offset: 1 }], [1, bad, 2, 3]]);
+    expect(() => kafka({ mode: "Queue" })).toThrow('"mode"');
+  });
+
   it("leaves a schema registry's Avro as bytes, and names its schema", async () => {
     const payload = kafkaEvent("12");
     payload.records["orders-0"][0].valueSchemaMetadata = { dataFormat: "AVRO", schemaId: "7" };
@@ -122,4 +144,12 @@ describe("mq", () => {
       data: [],
     });
   });
+});
+
+it("dead-letters an ActiveMQ message at its first redelivery, with the manual's maxAttempts", async () => {
+  const [payload, deadLetter] = [mqEvent(bad), recorder()];
+  const options = { sources: [mq()], deadLetter, maxAttempts: 2 };
+  expect((await deliver(payload, options)).error.message).toBe("boom");
+  payload.messages[0].redelivered = true;
+  expect([(await deliver(payload, options)).error, deadLetter.sent.length]).toEqual([undefined, 1]);
 });
