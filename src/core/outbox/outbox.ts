@@ -126,7 +126,11 @@ export class SendQueue<Wire> {
     while (this.#ready.size > 0 && this.#turns.isFree(this.#wake)) {
       if (!this.#isDue && this.#ready.size < maxCount && this.#readyBytes <= maxBytes) {
         const delay = () => Math.max(0, Math.min(linger, this.#host.remaining / 4));
-        this.#linger ??= setTimeout(() => this.#sendAll(), delay());
+        this.#linger ??= setTimeout(() => {
+          // Another outbox may have taken the turn by now, and then a later entry needs a timer of its own.
+          this.#linger = undefined;
+          this.#sendAll();
+        }, delay());
         return;
       }
       clearTimeout(this.#linger);
