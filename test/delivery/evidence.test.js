@@ -70,6 +70,19 @@ describe("at the deadline", () => {
     expect(await run([0, 1, 2])).toEqual({ failed: [0, 1, 2], letters: [] });
   });
 
+  it("an output whose turn another invocation took does not wait for a neighbour that hangs", async () => {
+    const replies = await inVirtualTime(() => {
+      const router = quietRouter();
+      const forward = forwarder({ handleMany: () => wait(200), concurrency: 1 });
+      router.on({ forward }, ({ data }) => (data === null ? forever() : wait(data).then(() => data)));
+      const handle = lambda(router, { partialBatch: true });
+      const run = (...delays) =>
+        handle(batch(...delays.map((n) => sqsEvent(n, { id: `m${n}` }))), lambdaContext({ timeout: 1000 }));
+      return Promise.all([run(1, 100, null), run(10)]);
+    });
+    expect(replies.map(failedIds)).toEqual([["mnull"], []]);
+  });
+
   it("records that shared the request that hung all come again", async () => {
     const forward = forwarder({ handleMany: forever });
     expect(await outcomeOf(atLastAttempt(3), () => 1, { forward })).toEqual({ failed: [0, 1, 2], letters: [] });
@@ -161,10 +174,23 @@ describe("the backstop", () => {
     expect(await outcomeOf(oldStream(3), () => 1, { forward, maxAge: HOUR })).toEqual({ failed: [1, 2], letters: [0] });
   });
 
-  it("gives up nothing while the checkpoint moves, another record goes, or there is no maxAge", async () => {
+  it("gives up a stream's first record though a later one goes, because that moves no checkpoint", async () => {
+    const handler = ({ data }) => Promise.reject(data ? new PermanentError("no") : new RetryLater("closed"));
+    expect(await outcomeOf(oldStream(2), handler, { maxAge: HOUR })).toEqual({ failed: [], letters: [1, 0] });
+  });
+
+  it("gives up all that wait where a stream's batch comes back whole", async () => {
+    const [router, deadLetter] = [quietRouter(), recorder()];
+    router.on("**", waiting([1, 3]));
+    await lambda(router, { deadLetter, maxAge: HOUR })(oldStream(4));
+    expect(deadLetter.sent.map(({ data }) => data.record.kinesis.partitionKey)).toEqual(["k1", "k3"]);
+  });
+
+  it("gives up nothing while the checkpoint moves, a queue's other record goes, or there is no maxAge", async () => {
     expect(await outcomeOf(oldStream(3), waiting([1, 2]), { maxAge: HOUR })).toEqual({ failed: [1, 2], letters: [] });
     const handler = ({ data }) => Promise.reject(data ? new PermanentError("no") : new RetryLater("closed"));
-    expect(await outcomeOf(oldStream(2), handler, { maxAge: HOUR })).toEqual({ failed: [0], letters: [1] });
+    const queue = batch(...range(2, (n) => sqsEvent(n, { time: new Date(0) })));
+    expect(await outcomeOf(queue, handler, { maxAge: HOUR })).toEqual({ failed: [0], letters: [1] });
     expect(await outcomeOf(oldStream(2), waiting([0, 1]))).toEqual({ failed: [0, 1], letters: [] });
   });
 

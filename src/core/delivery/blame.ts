@@ -16,22 +16,31 @@ export function isGivenUp(job: RecordJob, { retriesWhole }: Policy): boolean {
 }
 
 /** Its code threw, or its output failed; or time ran out, and its code or a request of its own had used half of it. */
-export function isAtFault({ failure, batch, ownTime, requestTime }: RecordJob): boolean {
-  const error = failure?.error;
-  if (error instanceof PostponedError && error.code === "DEADLINE") {
-    return Math.max(ownTime, requestTime) >= batch.allowed / 2;
-  }
-  return failure !== undefined && !(error instanceof PostponedError);
+export function isAtFault(job: RecordJob): boolean {
+  const { failure, batch, ownTime, requestTime } = job;
+  if (isCutOff(job)) return Math.max(ownTime, requestTime) >= batch.allowed / 2;
+  return failure !== undefined && !(failure.error instanceof PostponedError);
 }
 
 /**
- * The backstop, for sources that drop what gets old. An invocation is stuck if it gives up no record, and either
- * acknowledges none or leaves a stream's checkpoint where it was. Its earliest record then goes, if it is past `maxAge`.
+ * The backstop, for sources that drop what gets old. It gives the records, all past `maxAge`, that must go because the
+ * invocation is stuck. A stream is stuck if a checkpoint stays where it was, and any other source if no record has gone.
  */
-export function stuckAt(jobs: readonly RecordJob[], policy: Policy): RecordJob | undefined {
-  if (!jobs.some(({ acknowledged, record }) => !acknowledged && record.isOld)) return undefined;
-  if (jobs.some((job) => job.failure && (job.acknowledged || isGivenUp(job, policy)))) return undefined;
+export function stuckAt(jobs: readonly RecordJob[], policy: Policy): readonly RecordJob[] {
+  const failed = jobs.filter(({ acknowledged }) => !acknowledged);
+  const mayGo = (job: RecordJob) => job.record.isOld && !isGivenUp(job, policy);
+  if (!failed.some(mayGo)) return [];
+  // Such a stream moves only when nothing fails. A batch that is merely too large for its time is not given up whole.
+  const isWholeStream = policy.retriesWhole && jobs[0]?.record.shard !== undefined;
+  if (isWholeStream && failed.every((job) => mayGo(job) && !isCutOff(job))) return failed;
+  const hasGivenUp = jobs.some((job) => job.failure && (job.acknowledged || isGivenUp(job, policy)));
   const heads = new Map(jobs.toReversed().map((job) => [job.record.shard, job]));
-  if (jobs.some(({ acknowledged }) => acknowledged)) heads.delete(undefined);
-  return jobs.find((job) => heads.get(job.record.shard) === job && !job.acknowledged && job.record.isOld);
+  if (hasGivenUp || failed.length < jobs.length) heads.delete(undefined);
+  // A record that was given up does not free an earlier one, but it may have used that one's time.
+  const isStuck = (job: RecordJob) => heads.get(job.record.shard) === job && !(hasGivenUp && isCutOff(job));
+  return failed.filter((job) => isStuck(job) && mayGo(job)).slice(0, 1);
+}
+
+function isCutOff({ failure }: RecordJob): boolean {
+  return failure?.error instanceof PostponedError && failure.error.code === "DEADLINE";
 }

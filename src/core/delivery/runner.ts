@@ -81,8 +81,8 @@ export class Runner {
       const count = (job: RecordJob) => {
         onVerdict?.(job as RecordJob<R>);
         if (--unclosed > 0) return;
-        const stuck = this.#policy.deadLetter && !onVerdict && stuckAt(jobs, this.#policy);
-        if (stuck) void unblock(stuck).then(end);
+        const stuck = this.#policy.deadLetter && !onVerdict ? stuckAt(jobs, this.#policy) : EMPTY;
+        if (stuck.length > 0) void Promise.all(stuck.map(unblock)).then(end);
         else end();
       };
       const jobs: RecordJob<R>[] = records.map((record) => new RecordJob(record, batch, this.#arrived++, count));
@@ -322,7 +322,7 @@ export class Runner {
   }
 }
 
-/** Gives up the record at which a batch is stuck. Those behind it have their verdicts, and come again. */
+/** Gives up a record at which a batch is stuck. Those behind it have their verdicts, and come again. */
 async function unblock(job: RecordJob): Promise<void> {
   const failure = job.failure as Failure;
   const outcome = await job.batch.sendLetter(job, failure);
