@@ -70,9 +70,9 @@ export const SCENARIOS = Object.entries({
     batchSize: 50,
     keys: 20,
     lines: 30,
-    work: 15,
-    runs: 2.2,
-    posts: 2.2,
+    work: 14, // so that no record takes half of the time
+    runs: 2.6,
+    posts: 2.6,
   },
   "log lines on a queue": {
     source: "sqs",
@@ -123,8 +123,8 @@ export const SCENARIOS = Object.entries({
     work: 40,
     opening: 500,
     ordered: false,
-    runs: 1.5,
-    posts: 1.5,
+    runs: 1.8,
+    posts: 1.6,
   },
   "emitted events": { source: "fifo", emits: 6, work: 10, runs: 1.5, posts: 1.4 },
   "invocations at once": { ...byCount, parallel: 4, computes: true, runs: 1.5, posts: 1.4 },

@@ -44,6 +44,7 @@ class World {
   events = [];
   records = [];
   latest = new Map();
+  hoggedAt = 0;
   counts = { runs: 0, posts: 0 };
 
   constructor(scenario, random, report) {
@@ -191,7 +192,11 @@ class World {
     const odds = { throws: 0.2, hangs: 0.01, "returns late": 0.01 };
     const trouble = nature === "hanging" ? "hangs" : nature === "flaky" && this.fault("handler", odds);
     const { computes, work } = this.scenario;
-    if (trouble === "hangs" && computes) this.spend(TIMEOUT * 0.6);
+    // One at a time: two would keep the thread past the deadline, and then the platform ends the invocation.
+    if (trouble === "hangs" && computes && Date.now() > this.hoggedAt + TIMEOUT * 2) {
+      this.hoggedAt = Date.now();
+      this.spend(TIMEOUT * 0.6);
+    }
     if (trouble === "hangs") await forever();
     if (trouble === "returns late") await wait(TIMEOUT);
     else if (computes && n % 50 !== 0) this.spend(work);
