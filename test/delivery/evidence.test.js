@@ -63,6 +63,21 @@ describe("at the deadline", () => {
     expect(await outcomeOf(atLastAttempt(2), handler, { forward })).toEqual({ failed: [0], letters: [1] });
   });
 
+  it("a record that waits is not blamed for what a forwarder or a forwarding handler computes", async () => {
+    for (const [inHandler, inForwarder] of [
+      [0, 880],
+      [880, 0],
+    ]) {
+      let spendThere;
+      const forward = forwarder({ handle: () => spendThere(inForwarder) });
+      const handler = ({ data }, spend) => {
+        spendThere = spend;
+        return data === 0 ? wait(40).then(() => wait(40)) : (spend(inHandler) ?? data);
+      };
+      expect(await outcomeOf(atLastAttempt(2), handler, { forward })).toEqual({ failed: [0], letters: [] });
+    }
+  });
+
   it("a record whose own request hangs is given up, unless the destination answers nobody", async () => {
     const hangingOn = (list) => forwarder({ handle: ({ data }) => list.includes(data) && forever() });
     const run = (list) => outcomeOf(atLastAttempt(3), ({ data }) => data, { forward: hangingOn(list) });

@@ -143,9 +143,11 @@ export class Runner {
         });
         return;
       }
-      job.invocation.timesheet?.book();
+      const { timesheet } = job.invocation;
+      const holder = timesheet?.giveThread(job);
       if (job.state === "ready") this.#open(job);
       else this.#startEvent(job);
+      timesheet?.giveThread(holder);
     }
     this.#isPumping = false;
     if (this.#busySlots === 0) for (const batch of this.#batches) batch.invocation.flush();
@@ -161,7 +163,6 @@ export class Runner {
     } catch (error) {
       opening = Promise.reject(error);
     }
-    job.invocation.timesheet?.book(job);
     if (isPromise(opening)) {
       const keep = (messages: readonly Message[]) => {
         if (job.state === "running") job.messages = messages;
@@ -188,7 +189,6 @@ export class Runner {
     } catch (error) {
       routing = Promise.reject(error);
     }
-    job.invocation.timesheet?.book(job);
     if (routing) this.#occupy(job, routing, dispatch);
     else this.#ended(job, dispatch);
   }

@@ -101,6 +101,8 @@ export interface OutboxHost {
   readonly remaining: number;
   /** A clock for `requestTime`. */
   readonly freeTime: number;
+  /** Runs `work`, and counts the time for which it keeps the thread against no record. */
+  apart<T>(work: () => T): T;
   /** The error of whatever is under way when time runs out. */
   readonly lateness: Error;
   /** Notes that the outbox keeps this many more bytes in memory, or fewer. */

@@ -218,7 +218,7 @@ export class SendQueue<Wire> {
       const { signal } = request;
       const aborted = new Promise<never>((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
       const wires = batch.map(({ wire }) => wire);
-      return await Promise.race([aborted, this.#destination.send(wires, signal)]);
+      return await Promise.race([aborted, this.#host.apart(() => this.#destination.send(wires, signal))]);
     } catch (error) {
       return toError(error);
     } finally {

@@ -34,6 +34,15 @@ export class Invocation implements OutboxHost {
     return this.timesheet?.freeTime ?? 0;
   }
 
+  apart<T>(work: () => T): T {
+    const holder = this.timesheet?.giveThread({ ownTime: 0 });
+    try {
+      return work();
+    } finally {
+      this.timesheet?.giveThread(holder);
+    }
+  }
+
   get signal(): AbortSignal {
     if (!this.#controller) {
       this.#controller = new AbortController();

@@ -15,6 +15,8 @@ export interface Timed {
  */
 export class Timesheet {
   readonly #working = new Set<Timed>();
+  /** Who is known to have the thread now. */
+  #holder: Pick<Timed, "ownTime"> | undefined;
   #freeTime = 0;
   #bookedAt = 0;
   #tickAt = 0;
@@ -38,13 +40,21 @@ export class Timesheet {
     else this.#working.delete(record);
   }
 
-  /** Books the time since the last booking. `holder` is given where that record has had the thread for all of it. */
-  book(holder?: Timed): void {
+  /** All time is `holder`'s, until the one that this returns is given the thread back. */
+  giveThread(holder: Pick<Timed, "ownTime"> | undefined): Pick<Timed, "ownTime"> | undefined {
+    const previous = this.#holder;
+    this.book();
+    this.#holder = holder;
+    return previous;
+  }
+
+  /** Books the time since the last booking. */
+  book(): void {
     const [from, now] = [this.#bookedAt, Date.now()];
     this.#bookedAt = now;
     if (now <= from) return;
-    if (holder) {
-      holder.ownTime += now - from;
+    if (this.#holder) {
+      this.#holder.ownTime += now - from;
       return;
     }
     const free = Math.max(0, Math.min(now, this.#tickAt) - from);
