@@ -43,6 +43,8 @@ export function plainValue(wanted: unknown): LeafTest {
   return address ? fromText("address", addressBits, address) : exactly(wanted);
 }
 
+const ASCII = /^[ -~]*$/;
+
 /** The same for a character's lower and upper forms, whatever stands around it. */
 const fold = (text: string) => text.toLowerCase().toUpperCase();
 
@@ -52,7 +54,10 @@ function ignoringCase(wanted: string, before: "^" | "", after: "$" | ""): LeafTe
   const formsOf = (char: string) =>
     `(?:${[...new Set([char.toLowerCase(), char.toUpperCase()].map(spell))].join("|")})`;
   let shape: RegExp | undefined;
+  const isAscii = ASCII.test(wanted);
   const confirm = (value: unknown) => {
+    // Folding has decided already, unless a character's forms differ in length or there are more than two.
+    if (isAscii && ASCII.test(value as string)) return true;
     shape ??= new RegExp(before + Array.from(wanted, formsOf).join("") + after, "u");
     return shape.test(value as string);
   };
