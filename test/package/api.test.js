@@ -17,7 +17,7 @@ const PUBLIC = {
   ".":
     "ANY EventyardError NoRouteError PermanentError RetryLater Router SchemaError Topic TopicIndex accept and compare defineEvent " +
     "echo eq exists factory field forwarder gt gte lt lte not or pattern perEvent singleton where",
-  "./aws": "alarm context dynamodbChange lambda s3Object",
+  "./aws": "alarm context dynamodbChange lambda s3Object warmUp",
   "./gcp": "background cloudEvent push",
   "./azure": "azureFunction",
   "./sqs": "backoff sqs",

@@ -3,8 +3,10 @@ import { toError } from "../../core/base/errors.js";
 import { lazy } from "../../core/base/maybe.js";
 import { anObject, aString, checkOptions, required } from "../../core/base/options.js";
 import { missingPeer, namedExports } from "../../core/base/peer.js";
+import { withWarmth } from "../../core/outbox/warming.js";
 import type { AwsClient } from "../../edges/forwarders/aws.js";
 import { regionOf } from "../../edges/forwarders/aws-region.js";
+import { NOWHERE, sdkWarmth } from "../../edges/forwarders/aws-warmth.js";
 import { closingIdle } from "../../edges/forwarders/sockets.js";
 import type { IdempotencyRow, IdempotencyStore } from "./store.js";
 
@@ -30,7 +32,7 @@ export function dynamoStore(options: DynamoStoreOptions): IdempotencyStore {
     };
   });
 
-  return {
+  const store: IdempotencyStore = {
     async get(key) {
       const { sdk, client } = await connect();
       const { Item } = await client.send(
@@ -75,6 +77,14 @@ export function dynamoStore(options: DynamoStoreOptions): IdempotencyStore {
       }
     },
   };
+  return withWarmth(
+    store,
+    sdkWarmth(
+      connect,
+      options.client,
+      (sdk) => new sdk.PutItemCommand({ TableName: NOWHERE, Item: { id: { S: NOWHERE } } }),
+    ),
+  );
 }
 
 async function loadSdk() {

@@ -5,6 +5,7 @@ import { SchemaError } from "../../core/base/schema.js";
 import { fieldsOf } from "../../core/base/values.js";
 import { type Event, identityOf } from "../../core/event/event.js";
 import { defaultSource } from "../../core/outbox/define.js";
+import { preload, warmthOf, withWarmth } from "../../core/outbox/warming.js";
 import type { Middleware } from "../../core/routing/route.js";
 import { type CallStep, callOf, type JobStep } from "../../core/run/observer.js";
 import type { Failure } from "../../core/run/tally.js";
@@ -58,7 +59,7 @@ export function idempotent(options: IdempotencyOptions): Middleware {
     return lease.earlier?.state === "done" ? replayFinal(call, lease.earlier.outcome) : runUnder(lease, call, next);
   }
 
-  return async (event, next) => {
+  const middleware: Middleware = async (event, next) => {
     const call = callOf(event);
     if (call.rehearsal) return next();
     if (resultOf.has(call)) return resultOf.get(call);
@@ -83,6 +84,8 @@ export function idempotent(options: IdempotencyOptions): Middleware {
     );
     return running;
   };
+  preload(warmthOf(store));
+  return withWarmth(middleware, warmthOf(store));
 }
 
 async function runUnder(lease: Lease, call: CallStep, next: () => Promise<unknown>): Promise<unknown> {

@@ -5,13 +5,17 @@ interface Builtins {
   "node:events": typeof import("node:events");
   "node:http": typeof import("node:http");
   "node:https": typeof import("node:https");
+  "node:tls": typeof import("node:tls");
   "node:zlib": typeof import("node:zlib");
 }
+
+const loaded: Partial<Builtins> = {};
 
 /**
  * One of Node's own modules, loaded at once but only when needed: importing it would add to every cold start.
  * Before Node 20.16 that takes `createRequire`, which webpack would rewrite if it were imported by name.
  */
 export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name] {
-  return (process.getBuiltinModule ?? Module.createRequire(process.execPath))(name) as Builtins[Name];
+  loaded[name] ??= (process.getBuiltinModule ?? Module.createRequire(process.execPath))(name) as Builtins[Name];
+  return loaded[name] as Builtins[Name];
 }

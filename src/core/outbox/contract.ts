@@ -29,6 +29,8 @@ export interface Forwarder<Data = unknown> {
   readonly with: ((changes: object) => Forwarder) | undefined;
   /** @internal Batching and retry hang on the forwarder, so an app that forwards nothing does not carry them. */
   open(host: OutboxHost): Outbox;
+  /** @internal A route has been given it. During Lambda's init, it begins to load what it needs. */
+  preload(): void;
   /** @internal Gives a promise until what encoding needs has been loaded. Only then may outputs be given. */
   load(): Maybe<unknown>;
   /** @internal What would be sent. Throws if it could not be. */

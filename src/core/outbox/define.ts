@@ -6,8 +6,10 @@ import { captureNames, Topic } from "../topic/topic.js";
 import type { Done, Forwarder, OutboxHost, OutputInit } from "./contract.js";
 import { type Destination, type FullOutput, type SizedEntry, unsendable } from "./destination.js";
 import { hash, loadHash } from "./hash.js";
+import { isOrdinary } from "./json.js";
 import { SendQueue } from "./outbox.js";
 import { Turns } from "./turns.js";
+import { preload, type Warmth, withWarmth } from "./warming.js";
 import { weigh } from "./weigh.js";
 
 /** Works a setting out from the source event and the result that is being forwarded. */
@@ -61,7 +63,7 @@ export function defaultSource(): string {
 
 /** Makes a forwarder of a destination. The caller has checked the options, and `remake` is the caller itself. */
 export function defineForwarder<Wire, Options extends ForwardOptions<EventDefinition>, Data>(
-  destination: Destination<Wire>,
+  destination: Destination<Wire> & Warmth,
   options: Options,
   remake?: (options: Options) => Forwarder,
 ): Forwarder<Data> {
@@ -97,18 +99,21 @@ export function defineForwarder<Wire, Options extends ForwardOptions<EventDefini
       source,
       requested,
       isGroupRequested: group === ownGroup,
+      isOrdinary: isOrdinary(data),
     };
   }
 
   function encode(output: FullOutput): SizedEntry<Wire> {
     const { name, maxBytes } = destination;
-    const weight = weigh(output.data);
-    const { wire, bytes = weight, extraBytes, group } = destination.encode(output);
+    // Weighing is slow, and finds the promises that only data out of the ordinary can hold.
+    const weight = output.isOrdinary ? undefined : weigh(output.data);
+    const { wire, bytes = weight ?? weigh(output.data), extraBytes, group } = destination.encode(output);
     if (bytes > maxBytes) throw unsendable(`A message of ${bytes} bytes is over the ${maxBytes} that ${name} takes.`);
     return { wire, bytes, extraBytes, group };
   }
 
-  return {
+  let isPreloaded = false;
+  const forwarder: Forwarder<Data> = {
     name: destination.name,
     contract: definition?.schema,
     shaping: Object.fromEntries(SHAPING.flatMap((name) => (options[name] ? [[name, options[name]]] : []))),
@@ -116,6 +121,10 @@ export function defineForwarder<Wire, Options extends ForwardOptions<EventDefini
     captures: renamed ? captureNames(renamed) : [],
     resources: destination.resources ?? [],
     with: remake && ((changes) => remake({ ...options, ...changes })),
+    preload() {
+      if (!isPreloaded) for (const warmth of [{ preload: loadHash }, destination]) preload(warmth);
+      isPreloaded = true;
+    },
     load: loadHash,
     preview(init) {
       const output = finish(init);
@@ -139,6 +148,7 @@ export function defineForwarder<Wire, Options extends ForwardOptions<EventDefini
       };
     },
   };
+  return withWarmth(forwarder, destination);
 }
 
 function textsOf(attributes: Attributes | undefined): Attributes {

@@ -12,6 +12,8 @@ export interface FullOutput extends Output {
   readonly requested: Attributes;
   /** Whether `group` is from the forwarder's options, and not from the source. */
   readonly isGroupRequested: boolean;
+  /** Whether `data` is made of nothing but what JSON has, and dates. */
+  readonly isOrdinary: boolean;
 }
 
 /** An output in the form that a destination takes. */

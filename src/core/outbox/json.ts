@@ -12,7 +12,7 @@ function keep(this: Record<string, unknown>, key: string, value: unknown): unkno
 }
 
 /** Whether `keep` has nothing to do. A replacer slows `JSON.stringify` down far more than this look does. */
-function isOrdinary(value: unknown, depth: number): boolean {
+export function isOrdinary(value: unknown, depth = 32): boolean {
   if (typeof value !== "object" || value === null) return typeof value !== "bigint" && typeof value !== "function";
   if (depth === 0) return false; // it may be circular
   if ("toJSON" in value) return value.toJSON === Date.prototype.toJSON;
@@ -22,10 +22,10 @@ function isOrdinary(value: unknown, depth: number): boolean {
   return true;
 }
 
-export function toJson(value: unknown, indent?: number): string {
+export function toJson(value: unknown, indent?: number, isPlain = isOrdinary(value)): string {
   let text: string | undefined;
   try {
-    text = JSON.stringify(value, isOrdinary(value, 32) ? undefined : keep, indent);
+    text = JSON.stringify(value, isPlain ? undefined : keep, indent);
   } catch (error) {
     throw unsendable("The result cannot be written as JSON: it is circular or nested too deeply.", error);
   }
@@ -39,8 +39,9 @@ export function throughJson(value: unknown): unknown {
 }
 
 /** The JSON of an output's data. Data that is as it arrived keeps its text, and so every digit of its numbers. */
-export function dataJson({ data, event }: { data: unknown; event: EventFacts }): string {
-  const text = toJson(data);
+export function dataJson(output: { data: unknown; event: EventFacts; isOrdinary?: boolean }): string {
+  const { data, event } = output;
+  const text = toJson(data, undefined, output.isOrdinary);
   const raw = data === event.data ? event.raw : undefined;
   if (typeof raw !== "string" || raw === text || raw === data) return text;
   try {

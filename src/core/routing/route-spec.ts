@@ -80,6 +80,7 @@ export class RouteSpec {
     }
     if (definition && options.schema) throw this.#mistake("has a schema from defineEvent. Remove the other");
     if (forward) this.#checkCaptures();
+    for (const each of this.forward) each.preload();
   }
 
   get topic(): Topic {

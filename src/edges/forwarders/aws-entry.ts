@@ -36,7 +36,9 @@ const ATTRIBUTES: AttributeRules = {
 export function batchEntry(output: FullOutput, format: QueueOptions["format"], isFifo: boolean) {
   const message = toMessage(output, format, ATTRIBUTES);
   const { body } = message;
-  if (typeof body !== "string" || body === "" || FORBIDDEN_TEXT.test(body)) {
+  // A CloudEvent is written without such characters, and need not be read again.
+  const isCloudEvent = (format ?? "cloudevent") === "cloudevent";
+  if (typeof body !== "string" || body === "" || (!isCloudEvent && FORBIDDEN_TEXT.test(body))) {
     throw unsendable(
       'SQS and SNS take only text that is not empty and has no control characters. The format "cloudevent" carries anything.',
     );

@@ -10,6 +10,7 @@ import { defineForwarder } from "../../core/outbox/define.js";
 import { Refusal, unsendable } from "../../core/outbox/destination.js";
 import { AWS_DEFAULTS, AWS_RULES, type AwsOptions, clientConfig, isPassing, refusedBy } from "./aws.js";
 import { xrayHeader } from "./aws-trace.js";
+import { NOWHERE, sdkWarmth } from "./aws-warmth.js";
 import { closingIdle } from "./sockets.js";
 import { toMessage } from "./wire.js";
 
@@ -54,6 +55,10 @@ export function eventBridge<Contract extends EventDefinition = never>(
   return defineForwarder(
     {
       ...AWS_DEFAULTS,
+      ...sdkWarmth(connect, options.client, (sdk, sample) => {
+        const entry = { EventBusName: NOWHERE, Detail: String(toMessage(sample).body), Time: sample.event.time };
+        return new sdk.PutEventsCommand({ Entries: [entry] });
+      }),
       name,
       resources: [{ kind: "eventbridge", id: bus }],
       maxBytes: MAX_BYTES,

@@ -15,7 +15,8 @@ export async function connectPubsub(resource: string, given: PubsubClient | unde
   return new loaded.PubSub(projectId ? { projectId } : {});
 }
 
-async function loadSdk() {
+/** @internal */
+export async function loadSdk() {
   try {
     return namedExports(await import("@google-cloud/pubsub"));
   } catch (error) {

@@ -7,7 +7,7 @@ import type { Forwarder, TakenBy } from "../../core/outbox/contract.js";
 import { defineForwarder } from "../../core/outbox/define.js";
 import { Refusal, unsendable } from "../../core/outbox/destination.js";
 import { keyWithin } from "../../core/outbox/hash.js";
-import { connectPubsub, type PubsubClient } from "./pubsub-client.js";
+import { connectPubsub, loadSdk, type PubsubClient } from "./pubsub-client.js";
 import { type AttributeRules, QUEUE_RULES, type QueueOptions, toMessage } from "./wire.js";
 
 /** Options of {@link pubsub}. */
@@ -65,6 +65,9 @@ export function pubsub<Contract extends EventDefinition = never>(
       maxCount: MAX_COUNT,
       maxBytes: MAX_BYTES,
       timeout: TIMEOUT,
+      // Google's client connects only with its first call, and every call needs a permission.
+      preload: options.client ? undefined : loadSdk,
+      warmUp: () => options.client ?? connect(),
       encode(output) {
         const requested = format === "cloudevent" ? { ...STRUCTURED, ...output.requested } : output.requested;
         const { body, attributes } = toMessage({ ...output, requested }, format, ATTRIBUTES);

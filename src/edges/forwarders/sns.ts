@@ -6,6 +6,7 @@ import { defineForwarder, type FromOutput, settingFor } from "../../core/outbox/
 import type { Destination } from "../../core/outbox/destination.js";
 import { AWS_DEFAULTS, AWS_RULES, type AwsOptions, aMessageSize, sendBatch } from "./aws.js";
 import { batchEntry, type MessageFields } from "./aws-entry.js";
+import { NOWHERE, sdkWarmth } from "./aws-warmth.js";
 import { type OffloadOptions, withOffload } from "./offload.js";
 import { aTopicArn, connectSns } from "./sns-client.js";
 
@@ -46,6 +47,10 @@ export function sns<Contract extends EventDefinition = never>(
 
   const topic: Destination<SnsEntry> = {
     ...AWS_DEFAULTS,
+    ...sdkWarmth(connect, options.client, (sdk, sample) => {
+      const entries = [{ Id: "0", Message: batchEntry(sample, undefined, isFifo).body }];
+      return new sdk.PublishBatchCommand({ TopicArn: NOWHERE, PublishBatchRequestEntries: entries });
+    }),
     name,
     resources: [{ kind: "sns", id: topicArn }],
     maxBytes: options.maxBytes ?? 262_144,

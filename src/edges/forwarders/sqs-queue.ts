@@ -3,7 +3,7 @@
 import { invalidOption } from "../../core/base/errors.js";
 import { matching, type Rule, required, wholeNumber } from "../../core/base/options.js";
 import type { EventDefinition } from "../../core/event/event.js";
-import type { Destination } from "../../core/outbox/destination.js";
+import type { Destination, FullOutput } from "../../core/outbox/destination.js";
 import { AWS_DEFAULTS, aMessageSize } from "./aws.js";
 import { batchEntry, type MessageFields } from "./aws-entry.js";
 import { xrayHeader } from "./aws-trace.js";
@@ -63,4 +63,9 @@ export function sqsQueue(options: SqsQueueOptions<EventDefinition>): Omit<Destin
       return { wire, bytes, group };
     },
   };
+}
+
+/** An entry made with none of the user's options, since those may be functions. */
+export function sampleEntry(sample: FullOutput): SqsEntry {
+  return sqsQueue({ queueUrl: "" }).encode(sample).wire;
 }

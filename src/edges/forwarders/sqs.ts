@@ -4,11 +4,13 @@ import type { Redelivery } from "../../core/delivery/redelivery.js";
 import type { EventDefinition } from "../../core/event/event.js";
 import type { Forwarder, TakenBy } from "../../core/outbox/contract.js";
 import { defineForwarder } from "../../core/outbox/define.js";
+import { withWarmth } from "../../core/outbox/warming.js";
 import { type AwsClient, type AwsOptions, sendBatch } from "./aws.js";
+import { NOWHERE, sdkWarmth } from "./aws-warmth.js";
 import { defineBackoff, SCHEDULE_RULES, type ScheduleOptions } from "./backoff.js";
 import { type OffloadOptions, withOffload } from "./offload.js";
 import { connectSqs, hideMessages } from "./sqs-client.js";
-import { SQS_RULES, type SqsEntry, type SqsQueueOptions, sqsQueue } from "./sqs-queue.js";
+import { SQS_RULES, type SqsEntry, type SqsQueueOptions, sampleEntry, sqsQueue } from "./sqs-queue.js";
 
 /** Options of {@link sqs}. */
 export interface SqsOptions<Contract extends EventDefinition = never>
@@ -19,7 +21,7 @@ export interface SqsOptions<Contract extends EventDefinition = never>
 }
 
 /**
- * Forwards to an SQS queue. Needs `@aws-sdk/client-sqs`, which is loaded at the first send.
+ * Forwards to an SQS queue. Needs `@aws-sdk/client-sqs`.
  *
  * @example
  * router.on({ topic: "orders.*.created", forward: sqs({ queueUrl }) }, price);
@@ -39,7 +41,10 @@ export function sqs<Contract extends EventDefinition = never>(
     );
   }
 
-  return defineForwarder(withOffload({ ...queue, send }, "MessageBody", options.offload), options, sqs);
+  const warmth = sdkWarmth(connect, options.client, (sdk, sample) => {
+    return new sdk.SendMessageBatchCommand({ QueueUrl: NOWHERE, Entries: [{ Id: "0", ...sampleEntry(sample) }] });
+  });
+  return defineForwarder(withOffload({ ...queue, ...warmth, send }, "MessageBody", options.offload), options, sqs);
 }
 
 /** Options of {@link backoff}. */
@@ -57,8 +62,10 @@ export interface BackoffOptions extends ScheduleOptions {
  */
 export function backoff(options: BackoffOptions = {}): Redelivery {
   checkOptions("backoff", options, { ...SCHEDULE_RULES, client: anObject });
-  return defineBackoff(options, (name, queueUrl) => {
+  const redelivery = defineBackoff(options, (name, queueUrl) => {
     const connect = lazy(() => connectSqs(queueUrl, options.client));
     return async (batch, signal) => hideMessages(await connect(), name, queueUrl, batch, signal);
   });
+  // Which queue it will be asked for is not known yet.
+  return withWarmth(redelivery, { warmUp: () => connectSqs("", options.client) });
 }

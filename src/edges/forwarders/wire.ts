@@ -83,22 +83,25 @@ function cloudEventOf(output: FullOutput, overflow: Pair[]): string {
   const { type, schema, others } = labelsOfData(output, json);
   // Beside the CloudEvent, a label would seem to describe that, and not its data.
   const held = [...overflow, ...others];
-  const head = JSON.stringify({
-    specversion: "1.0",
-    id,
-    source,
-    type: topic,
-    subject: attributes.subject || undefined,
-    time: event.time.toJSON(),
-    datacontenttype: type,
-    dataschema: output.requested.dataschema || schema,
-    traceparent: attributes.traceparent,
-    tracestate: attributes.tracestate,
-    [HOPS]: output.hops,
-    [OVERFLOW]: held.length > 0 ? JSON.stringify(Object.fromEntries(held)) : undefined,
-    data_base64: isBytes ? toBase64(data) : undefined,
-  });
-  return json === undefined ? head : `${head.slice(0, -1)},"data":${json}}`;
+  return (
+    `{"specversion":"1.0","id":"${id}"` +
+    member("source", source) +
+    member("type", topic) +
+    member("subject", attributes.subject || undefined) +
+    member("time", event.time.toJSON()) +
+    member("datacontenttype", type) +
+    member("dataschema", output.requested.dataschema || schema) +
+    member("traceparent", attributes.traceparent) +
+    member("tracestate", attributes.tracestate) +
+    member(HOPS, output.hops) +
+    member(OVERFLOW, held.length > 0 ? JSON.stringify(Object.fromEntries(held)) : undefined) +
+    member("data_base64", isBytes ? toBase64(data) : undefined) +
+    (json === undefined ? "}" : `,"data":${json}}`)
+  );
+}
+
+function member(name: string, value: unknown): string {
+  return value === undefined ? "" : `,"${name}":${JSON.stringify(value)}`;
 }
 
 /** Valid JSON may hold characters that SQS refuses, or that UTF-8 cannot spell. Escaped, they mean the same. */

@@ -8,6 +8,7 @@ import { parseText } from "../../core/envelope/decode.js";
 import type { Allowance } from "../../core/envelope/layer.js";
 import type { ReceivedMessage } from "../../core/envelope/received-message.js";
 import type { Source } from "../../core/envelope/source.js";
+import { withWarmth } from "../../core/outbox/warming.js";
 import { type AwsClient, retryOf } from "../forwarders/aws.js";
 import { connectS3 } from "../forwarders/s3-client.js";
 
@@ -68,13 +69,14 @@ export function s3Payloads(options: S3PayloadsOptions): Source {
     }
   }
 
-  return {
+  const source: Source = {
     kind: "s3Payloads",
     content(outer) {
       const pointer = pointerIn(outer);
       return pointer && { fetch: (allowance) => read(pointer, allowance), type: outer.layer.type };
     },
   };
+  return withWarmth(source, { warmUp: connect });
 }
 
 function pointerIn(outer: ReceivedMessage): Fields | undefined {

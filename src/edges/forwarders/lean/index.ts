@@ -5,7 +5,7 @@ import type { Forwarder, TakenBy } from "../../../core/outbox/contract.js";
 import { defineForwarder } from "../../../core/outbox/define.js";
 import { defineBackoff, SCHEDULE_RULES, type ScheduleOptions } from "../backoff.js";
 import { SQS_RULES, type SqsQueueOptions, sqsQueue } from "../sqs-queue.js";
-import { signedSender } from "./request.js";
+import { signedSender, warmthFor } from "./request.js";
 
 /** Options of {@link sqs}: those of `eventyard/sqs`, apart from `client` and `offload`. */
 export interface SqsOptions<Contract extends EventDefinition = never> extends SqsQueueOptions<Contract> {}
@@ -23,7 +23,7 @@ export function sqs<Contract extends EventDefinition = never>(
   checkOptions("sqs from eventyard/lean", options, SQS_RULES);
   const queue = sqsQueue(options);
   return defineForwarder(
-    { ...queue, send: signedSender("SendMessageBatch", queue.name, options.queueUrl) },
+    { ...queue, ...warmthFor(options.queueUrl), send: signedSender("SendMessageBatch", queue.name, options.queueUrl) },
     options,
     sqs,
   );

@@ -1,11 +1,12 @@
 import { type Fields, fieldsOf, isObject, textOf } from "../../../core/base/values.js";
 import { parseText } from "../../../core/envelope/decode.js";
 import type { Destination } from "../../../core/outbox/destination.js";
+import type { Warmth } from "../../../core/outbox/warming.js";
 import { answerFor, sendBatch } from "../aws.js";
 import { traceHeaders } from "../aws-trace.js";
 import type { Hiding } from "../backoff.js";
-import { post, type Reply } from "../post.js";
-import type { SqsEntry } from "../sqs-queue.js";
+import { connectTo, post, preloadHttps, type Reply } from "../post.js";
+import { type SqsEntry, sampleEntry } from "../sqs-queue.js";
 import { type Credentials, credentialsFor, type Endpoint, endpointOf } from "./environment.js";
 import { digest, signed } from "./sign.js";
 
@@ -44,6 +45,23 @@ export function signedSender<Action extends keyof Wires>(
       if (reply.status < 300 && isObject(answer)) return verified(answer, Entries);
       throw errorOf(reply, fieldsOf(answer), Math.abs(clockOffset - signedWith) >= SKEW);
     });
+  };
+}
+
+/** Signing a request that is not sent compiles the code for it, and has OpenSSL find its hashes. */
+export function warmthFor(queueUrl: string): Warmth {
+  function preload() {
+    preloadHttps();
+    const body = Buffer.from(digest("md5", ""));
+    signedHeaders("", endpointOf(queueUrl), credentialsFor("warmUp"), body, new Date());
+  }
+  return {
+    preload,
+    warmUp({ sample, mayConnect, signal }) {
+      sampleEntry(sample);
+      preload();
+      return mayConnect && connectTo(endpointOf(queueUrl).url, signal);
+    },
   };
 }
 

@@ -1,5 +1,6 @@
 // AWS's Signature Version 4, for the one kind of request that the lean sender makes: a POST with no query.
 // The libraries for it either load `fetch`, which is slow, or use `require`, which an ES module bundle lacks.
+import type { KeyObject } from "node:crypto";
 import { builtin } from "../../../core/base/builtin.js";
 import type { Credentials, Endpoint } from "./environment.js";
 
@@ -7,10 +8,11 @@ import type { Credentials, Endpoint } from "./environment.js";
 type Headers = Record<string, string>;
 
 /** The key of the last request. It serves for a day, and takes four hashes to make. */
-let known: { secret: string; scope: string; key: Buffer } | undefined;
+let known: { secret: string; scope: string; key: KeyObject } | undefined;
 
 export function digest(algorithm: string, content: string | Buffer): string {
-  return builtin("node:crypto").createHash(algorithm).update(content).digest("hex");
+  const { hash, createHash } = builtin("node:crypto");
+  return hash ? hash(algorithm, content) : createHash(algorithm).update(content).digest("hex"); // before Node 20.12
 }
 
 /** The given headers, with those that sign them and the body. */
@@ -40,13 +42,14 @@ function canonicalPath({ pathname }: URL): string {
   return pathname.replace(/\/+/g, "/").replace(/[^\w.~/-]/g, escapeOf);
 }
 
-function keyFor(secret: string, scope: string): Buffer {
+function keyFor(secret: string, scope: string): KeyObject {
   if (known?.secret !== secret || known.scope !== scope) {
-    known = { secret, scope, key: scope.split("/").reduce<Buffer>(hmac, Buffer.from(`AWS4${secret}`)) };
+    const bytes = scope.split("/").reduce<Buffer>(hmac, Buffer.from(`AWS4${secret}`));
+    known = { secret, scope, key: builtin("node:crypto").createSecretKey(bytes) };
   }
   return known.key;
 }
 
-function hmac(key: Buffer, text: string): Buffer {
+function hmac(key: Buffer | KeyObject, text: string): Buffer {
   return builtin("node:crypto").createHmac("sha256", key).update(text).digest();
 }

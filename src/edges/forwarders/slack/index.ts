@@ -10,6 +10,8 @@ import {
 } from "../../../core/outbox/define.js";
 import type { Destination } from "../../../core/outbox/destination.js";
 import { toJson } from "../../../core/outbox/json.js";
+import type { Warmth } from "../../../core/outbox/warming.js";
+import { connectTo, preloadHttps } from "../post.js";
 import { type SlackMessage, withMention } from "./blocks.js";
 import { postDigest } from "./digest.js";
 import { asMessage, type Item, itemOf, messageOf } from "./item.js";
@@ -54,10 +56,23 @@ export function slack<Contract extends EventDefinition = never>(
     : defineForwarder(oneByOne(options), options, slack);
 }
 
+/** A `webhookUrl` that is a function is the user's code, so it is not called, and there is no connection. */
+function warmthFor(webhookUrl: SlackOptions["webhookUrl"]): Warmth {
+  return {
+    preload: preloadHttps,
+    warmUp({ sample, mayConnect, signal }) {
+      preloadHttps();
+      toJson(messageOf(sample, noticeOf(sample), undefined));
+      return mayConnect && typeof webhookUrl === "string" && connectTo(new URL(webhookUrl), signal);
+    },
+  };
+}
+
 function oneByOne({ webhookUrl, message, mention }: SlackOptions<EventDefinition>): Destination<string> {
   const send = webhook(webhookUrl);
   return {
     ...SLACK,
+    ...warmthFor(webhookUrl),
     maxCount: 1,
     encode(output) {
       const card = asMessage(messageOf(output, noticeOf(output), message));
@@ -72,6 +87,7 @@ function inDigests({ webhookUrl, message, mention }: SlackOptions<EventDefinitio
   const send = webhook(webhookUrl);
   return {
     ...SLACK,
+    ...warmthFor(webhookUrl),
     maxCount: Number.POSITIVE_INFINITY,
     linger: 1000,
     encode(output) {
