@@ -5,7 +5,7 @@
 //   SLACK_WEBHOOK_URL        the URL itself, in its place, for local runs
 //   SLACK_MENTION            optional: whom to notify of the state ALARM, such as <!here>
 import { Router } from "eventyard";
-import { lambda } from "eventyard/aws";
+import { lambda, warmUp } from "eventyard/aws";
 import { slack } from "eventyard/slack";
 import { failures } from "eventyard/sources";
 import { optionalSetting, setting } from "./settings.ts";
@@ -29,3 +29,4 @@ router.on({ name: "to Slack", forward });
 
 // With overlap, the alarms of one FIFO group share a digest too.
 export const handler = lambda(router, { partialBatch: true, overlap: true, sources: [failures()] });
+await warmUp(handler);

@@ -4,7 +4,7 @@
 //   DEAD_LETTER_QUEUE_URL  where the others go, and those that keep failing
 //   TOPIC_PATTERN, FILTER_PATTERN  optional: see selection.ts
 import { Router } from "eventyard";
-import { lambda } from "eventyard/aws";
+import { lambda, warmUp } from "eventyard/aws";
 import { backoff, sqs } from "eventyard/sqs";
 import { selection } from "./selection.ts";
 import { setting } from "./settings.ts";
@@ -16,3 +16,4 @@ router.on({ ...selection, name: "to target", forward: setting("TARGET_QUEUE_URL"
 
 const deadLetter = setting("DEAD_LETTER_QUEUE_URL", queue);
 export const handler = lambda(router, { partialBatch: true, deadLetter, redeliver: backoff() });
+await warmUp(handler);

@@ -42,7 +42,11 @@ it("installs no cloud SDK, and says how to get one that is needed", async () => 
 it.each([
   ["unbundled", "npx esbuild readme.ts --outfile=plain.mjs", "plain.mjs"],
   ["as an ES bundle", "npx esbuild readme.ts --bundle --platform=node --format=esm --outfile=one.mjs", "one.mjs"],
-  ["as a CommonJS bundle", "npx esbuild readme.ts --bundle --platform=node --outfile=one.cjs", "one.cjs"],
+  [
+    "as a CommonJS bundle",
+    "grep -v ^await readme.ts > sync.ts && npx esbuild sync.ts --bundle --platform=node --outfile=one.cjs",
+    "one.cjs",
+  ],
   ["as eventyard builds it", "npx eventyard build readme.ts --out readme", "readme/index.js"],
 ])("runs the README's example %s", async (_, command, file) => {
   const [aws, slack] = await Promise.all([startAws(), startSlack()]);
@@ -57,7 +61,12 @@ it.each([
     sqsEvent({}, { queue: "other", id: "unrouted" }),
   );
   const call = `import("./${file}").then(({ handler }) => handler(${JSON.stringify(event)})).then(JSON.stringify).then(console.log)`;
-  const env = { AWS_ENDPOINT_URL: aws.endpoint, PRICED_QUEUE_URL: priced.url, SLACK_WEBHOOK_URL: slack.url };
+  const env = {
+    AWS_ENDPOINT_URL: aws.endpoint,
+    PRICED_QUEUE_URL: priced.url,
+    SLACK_WEBHOOK_URL: slack.url,
+    AWS_LAMBDA_INITIALIZATION_TYPE: "on-demand",
+  };
   expect((await node(["-e", call], { cwd, env })).stdout).toBe(
     '{"batchItemFailures":[{"itemIdentifier":"unrouted"}]}\n',
   );

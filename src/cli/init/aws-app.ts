@@ -7,7 +7,7 @@ export const Priced = defineEvent("orders.priced", z.object({ id: z.string(), ce
 `;
 
 const APP = `import { Router } from "eventyard";
-import { lambda } from "eventyard/aws";
+import { lambda, warmUp } from "eventyard/aws";
 import { backoff, sqs } from "eventyard/lean";
 import * as z from "zod";
 import { Priced } from "./contracts.js";
@@ -25,6 +25,7 @@ router.on({ name: "price", topic: "aws.sqs.*", schema: Order, forward: priced },
 
 // partialBatch needs ReportBatchItemFailures in the stack, and \`npm run package\` checks that.
 export const handler = lambda(router, { partialBatch: true, deadLetter, redeliver: backoff() });
+await warmUp(handler);
 `;
 
 const TEST = `import assert from "node:assert/strict";

@@ -155,6 +155,7 @@ export function cdkStarter(name: string): Starter {
     files: {
       "cdk.json": json({ app: `npx ${synthesize}` }),
       "infra/stack.ts": `import { App, CfnOutput, Duration, Stack } from "aws-cdk-lib";
+import { OutputFormat } from "aws-cdk-lib/aws-lambda-nodejs";
 import { Queue } from "aws-cdk-lib/aws-sqs";
 import { RouterFunction } from "eventyard/cdk";
 
@@ -171,6 +172,11 @@ new RouterFunction(stack, "Price", {
   entry: "src/app.ts",
   from: [orders],
   to: { PRICED_QUEUE_URL: priced, DEAD_LETTER_QUEUE_URL: deadLetters },
+  // Only an ES module can await warmUp. The banner is for packages that use require.
+  bundling: {
+    format: OutputFormat.ESM,
+    banner: "import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(import.meta.url);",
+  },
 });
 new CfnOutput(stack, "OrdersUrl", { value: orders.queueUrl });
 
