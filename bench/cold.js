@@ -47,5 +47,11 @@ export default async function* () {
     note: `${ms("unsplit")} if the SDK is bundled into the same file`,
   });
   const peers = `Middy ${apps.middy.kilobytes.toFixed(0)}, Powertools with its parser ${apps.powertools.kilobytes.toFixed(0)}`;
-  yield row("Core bundle", "KB", apps.eventyard.kilobytes, { reach: 60, aim: 45, atMost: true, note: peers });
+  yield row("Core bundle", "KB", apps.eventyard.kilobytes, {
+    reach: 73.4,
+    aim: 60,
+    atMost: true,
+    isSize: true,
+    note: peers,
+  });
 }

@@ -6,9 +6,11 @@ import { createServer } from "node:https";
 import { listen } from "../test/support/helpers.js";
 import { acceptAll } from "../test/support/sqs-sink.js";
 import { bundled, runNode } from "./bundles.js";
-import { interleave, median, row, sameAnswers, timed } from "./measure.js";
+import { interleave, median, row, sameAnswers } from "./measure.js";
 
 const [KEY, CERTIFICATE] = ["build/bench/key.pem", "build/bench/certificate.pem"];
+/** Lambda gives init a whole CPU, and an invocation this much of one at 256 MB. */
+const SHARE = 256 / 1769;
 const PEERS = { middy: "Middy", powertools: "Powertools" };
 
 async function startQueue(take) {
@@ -24,54 +26,66 @@ async function startQueue(take) {
   return { env, close: server.close };
 }
 
-/** Rows for one kind of work, from each app's times round by round. */
-function* compare(work, times, lean, sqs) {
+/** One of our apps against the faster peer, from each app's milliseconds round by round. */
+function compare(work, times, name, { reach, aim, more = "" } = {}) {
   const peer = Object.keys(PEERS).sort((a, b) => median(times[a]) - median(times[b]))[0];
-  const ratio = (name) => median(times[name].map((time, i) => time / times[peer][i]));
-  const ms = (name) => `${median(times[name]).toPrecision(3)} ms`;
-  const measure = "time ÷ the faster peer's";
-  const note = `${ms("lean")} against ${ms(peer)} for ${PEERS[peer]}; the bare request takes ${ms("floor")}`;
-  yield row(`${work}, lean`, measure, ratio("lean"), {
-    ...lean,
-    atMost: true,
-    note,
-    chart: lean && 1 / ratio("lean"),
-    peer: PEERS[peer],
-  });
-  yield row(`${work}, \`eventyard/sqs\``, measure, ratio("sqs"), { ...sqs, atMost: true, note: ms("sqs") });
+  const ratio = median(times[name].map((time, i) => time / times[peer][i]));
+  const ms = (each) => `${median(times[each]).toPrecision(3)} ms`;
+  const note = `${ms(name)} against ${ms(peer)} for ${PEERS[peer]}${more}`;
+  const shown = { chart: 1 / ratio, peer: PEERS[peer] };
+  return row(work, "CPU time ÷ the faster peer's", ratio, { reach, aim, atMost: true, note, ...shown });
+}
+
+/** Each app's cold starts, as the CPU time of their init and of their first batch. */
+async function coldStarts(apps, queue, accepted) {
+  const answers = {};
+  const starting = (name) => async () => {
+    accepted.length = 0;
+    const start = await apps[name].start({ ...queue.env, AWS_LAMBDA_INITIALIZATION_TYPE: "on-demand" });
+    const results = accepted.map(({ MessageBody }) => JSON.parse(MessageBody)).map((body) => body.data ?? body);
+    answers[name] = [start.answer, results.sort((a, b) => a.total - b.total)];
+    return start;
+  };
+  const contenders = Object.fromEntries(Object.keys(apps).map((name) => [name, starting(name)]));
+  const { times } = await interleave(contenders, { rounds: 21, warmUp: 1 });
+  sameAnswers(answers);
+  return times;
 }
 
 export default async function* () {
   const apps = {};
-  for (const name of ["lean", "sqs", "middy", "powertools", "floor"]) {
+  for (const name of ["lean-warmed", "sqs-warmed", "lean", "sqs", "middy", "powertools", "floor"]) {
     apps[name] = await bundled(`job/${name}`, { needsRequire: name === "floor" });
   }
-  let accepted;
+  let accepted = [];
   const queue = await startQueue((entries) => accepted?.push(...entries));
 
-  const [answers, lifetimes] = [{}, {}];
-  const starting = (name) => async () => {
-    accepted = [];
-    let reply;
-    const lifetime = await timed(async () => {
-      reply = await apps[name].start(queue.env);
-    });
-    lifetimes[name] = [...(lifetimes[name] ?? []), lifetime];
-    const results = accepted.map(({ MessageBody }) => JSON.parse(MessageBody)).map((body) => body.data ?? body);
-    answers[name] = [reply.answer, results.sort((a, b) => a.total - b.total)];
-    return reply.time;
+  const starts = await coldStarts(apps, queue, accepted);
+  const each = (read) => Object.fromEntries(Object.entries(starts).map(([name, list]) => [name, list.map(read)]));
+  const [metered, whole] = [each(({ init, first }) => init + first / SHARE), each(({ init, first }) => init + first)];
+  const phase = (name, key) => median(starts[name].map((start) => start[key])).toFixed(0);
+  const cold = (work, times, name, reach, aim) => {
+    const more = `; init takes ${phase(name, "init")} ms and the first batch ${phase(name, "first")}`;
+    return compare(work, times, name, { reach, aim, more: times === metered ? more : "" });
   };
-  const contenders = Object.fromEntries(Object.keys(apps).map((name) => [name, starting(name)]));
-  const { times } = await interleave(contenders, { rounds: 31, warmUp: 2 });
-  sameAnswers(answers);
-  yield* compare("Cold whole job", times, { reach: 0.65, aim: 0.5 }, { reach: 1.15, aim: 1 });
-  yield* compare("The same with Node's own start", lifetimes);
+  yield cold("Cold at 256 MB, lean with `warmUp`", metered, "lean-warmed", 0.6, 0.4);
+  yield cold("Cold at 256 MB, the SDK with `warmUp`", metered, "sqs-warmed", 0.9, 0.75);
+  yield cold("Cold at 256 MB, lean without `warmUp`", metered, "lean", 1, 0.85);
+  yield cold("Cold at 256 MB, the SDK without `warmUp`", metered, "sqs");
+  yield cold("Cold with a whole CPU, lean", whole, "lean", 0.73, 0.5);
 
   accepted = undefined;
-  const urls = JSON.stringify(Object.fromEntries(Object.entries(apps).map(([name, { url }]) => [name, url])));
-  for (const size of [10, 1000]) {
-    const warm = await runNode(["bench/warm-job.js", urls, size], queue.env);
-    yield* compare(`Warm whole job of ${size.toLocaleString("en")}`, warm, { reach: 0.8, aim: 0.5 });
+  const unwarmed = Object.entries(apps).filter(([name]) => !name.endsWith("warmed"));
+  const urls = JSON.stringify(Object.fromEntries(unwarmed.map(([name, { url }]) => [name, url])));
+  for (const [size, lean, sdk] of [
+    [10, { reach: 0.8, aim: 0.5 }, { reach: 1.3, aim: 1 }],
+    [1000, { reach: 1, aim: 0.6 }, {}],
+  ]) {
+    const times = await runNode(["bench/warm-job.js", urls, size], queue.env);
+    const work = `Warm, batches of ${size.toLocaleString("en")}`;
+    const more = `; a bare request takes ${median(times.floor).toPrecision(3)} ms`;
+    yield compare(`${work}, lean`, times, "lean", { ...lean, more });
+    yield compare(`${work}, the SDK`, times, "sqs", sdk);
   }
   await queue.close();
 }

@@ -12,6 +12,15 @@ export function tableRow(row) {
   return `| ${[row.work, row.measure, figure(row.value), verdict(row.reach, row), verdict(row.aim, row), row.note ?? ""].join(" | ")} |`;
 }
 
+/** The comparisons with a peer, and the sizes, without our targets. */
+export function summary(rows) {
+  const chosen = rows.filter(({ chart, isSize }) => chart || isSize);
+  const lines = chosen.map(
+    ({ work, measure, value, note = "" }) => `| ${work} | ${measure} | ${figure(value)} | ${note} |`,
+  );
+  return ["| Work | Measure | Result | Note |", "|---|---|--:|---|", ...lines].join("\n");
+}
+
 /** One bar for each comparison with a peer: how many times as fast eventyard is. */
 export function chart(rows) {
   const bars = rows.filter((row) => row.chart);

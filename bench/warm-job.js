@@ -1,4 +1,4 @@
-// Prints each app's milliseconds for an invocation, round by round: node warm-job.js <bundles by name> <batch size>
+// Prints each app's milliseconds of CPU time for an invocation, round by round: node warm-job.js <bundles by name> <batch size>
 import { deepStrictEqual } from "node:assert/strict";
 import { range } from "../test/support/helpers.js";
 import { batchText, context } from "./batches.js";
@@ -10,16 +10,14 @@ const contenders = {};
 for (const [name, url] of Object.entries(JSON.parse(process.argv[2]))) {
   const { handler } = await import(url);
   contenders[name] = async () => {
-    let total = 0;
-    for (const event of texts.map((text) => JSON.parse(text))) {
-      const started = performance.now();
-      const reply = await handler(event, context);
-      total += performance.now() - started;
-      deepStrictEqual(reply, { batchItemFailures: [] });
-    }
-    return total / texts.length;
+    const [events, replies] = [texts.map((text) => JSON.parse(text)), []];
+    const before = process.cpuUsage();
+    for (const event of events) replies.push(await handler(event, context));
+    const { user, system } = process.cpuUsage(before);
+    for (const reply of replies) deepStrictEqual(reply, { batchItemFailures: [] });
+    return (user + system) / 1000 / texts.length;
   };
 }
-process.stdout.write(JSON.stringify((await interleave(contenders, { rounds: 31, warmUp: 10 })).times), () =>
+process.stdout.write(JSON.stringify((await interleave(contenders, { rounds: 21, warmUp: 10 })).times), () =>
   process.exit(),
 );

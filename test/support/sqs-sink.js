@@ -5,6 +5,7 @@ const md5 = (text) => createHash("md5").update(text).digest("hex");
 
 /** A request listener that accepts every SendMessageBatch with as little work as SQS's clients allow. */
 export const acceptAll = (take) => async (request, response) => {
+  if (request.method !== "POST") return response.writeHead(404).end();
   const { Entries } = await json(request);
   take(Entries);
   const Successful = Entries.map(({ Id, MessageBody }) => ({ Id, MessageId: Id, MD5OfMessageBody: md5(MessageBody) }));
