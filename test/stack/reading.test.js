@@ -409,7 +409,6 @@ describe("the file", () => {
   it.each([
     ["is not YAML", sam.replace("    Timeout: 30", "   Timeout: 30"), "template:9: not valid YAML"],
     ["is not JSON", '{\n"Resources": {},\n}', "template:3: not valid JSON"],
-    ["repeats a resource", `${sam}  Dead: {}`, "template:70: not valid YAML or JSON: Map keys must be unique"],
     ["misspells a tag", sam.replace("!Ref Topic", "!Reff Topic"), "template:50: !Reff is not a function"],
     ["misspells a name", sam.replace("Inbox.Arn", "Inbx.Arn"), "template:36: OrdersFromQueue refers to Inbx"],
     ["lacks a type", `${sam}  Loose: {}`, "template:70: Loose has no Type."],

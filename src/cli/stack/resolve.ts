@@ -147,7 +147,9 @@ export function resolveResources(template: Template, declared: Fields, scope: Sc
       case "Fn::Join":
         return Array.isArray(second) ? second.join(String(first)) : unknown();
       case "Fn::Split":
-        return isToken(second) ? unknown() : String(second).split(String(first));
+        return isToken(second) || cutsStandIn(String(second), String(first))
+          ? unknown()
+          : String(second).split(String(first));
       case "Fn::Select":
         return listOf(second)[Number(first)] ?? unknown();
       case "Fn::FindInMap": {
@@ -197,6 +199,11 @@ export function resolveResources(template: Template, declared: Fields, scope: Sc
 /** Whether a deployment could make the text into another. */
 function isOpen(text: string): boolean {
   return doubtIn(text) !== undefined || Object.values(STAND_IN).some((standIn) => text.includes(standIn));
+}
+
+/** A piece of the stand-in for a region would pass for a real value, as `eu` of `eu-west-1` is. */
+function cutsStandIn(text: string, separator: string): boolean {
+  return Object.values(STAND_IN).some((standIn) => text.includes(standIn) && standIn.includes(separator));
 }
 
 function splitAttribute(text: string): [name: string, attribute?: string] {
