@@ -72,6 +72,19 @@ it("holds no connection in a snapshot", async () => {
   expect([seen.connections, handler.log]).toEqual([0, []]);
 });
 
+it("makes no singleton before a snapshot, since it may hold a connection", async () => {
+  vi.stubEnv("AWS_LAMBDA_INITIALIZATION_TYPE", "snap-start");
+  const connect = vi.fn();
+  await warmUp(app(), { deps: [singleton(connect)] });
+  expect(connect).not.toHaveBeenCalled();
+});
+
+it("draws no warning of a leak from Node when there are many forwarders", async () => {
+  const warned = vi.spyOn(process, "emitWarning");
+  await warmUp(app(...Array(12).fill(forwarding(() => sqs({ queueUrl })))));
+  expect(warned.mock.calls.join()).not.toContain("MaxListeners");
+});
+
 it("runs none of the user's code, and shows in no metric or statistic", async () => {
   const [own, printed] = [vi.fn(), vi.spyOn(process.stdout, "write")];
   const logged = vi.spyOn(console, "log");
@@ -173,4 +186,10 @@ it.each([
     env: { AWS_LAMBDA_INITIALIZATION_TYPE: kind },
   });
   expect([stdout.trim(), seen.connections]).toEqual([expected, 0]);
+});
+
+it("keeps what the encoder notes for itself out of a message that a format makes of the whole output", async () => {
+  await app(forwarding(() => leanSqs({ queueUrl, format: ({ event, ...rest }) => rest })))(sqsEvent({ n: 1 }));
+  const [{ MessageBody }] = JSON.parse(seen.requests[0].body).Entries;
+  expect(JSON.parse(MessageBody)).not.toHaveProperty("isOrdinary");
 });

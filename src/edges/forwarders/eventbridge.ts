@@ -27,7 +27,7 @@ const MAX_BYTES = 999_999;
 const TIME_BYTES = 14;
 
 /**
- * Forwards to an EventBridge bus. Needs `@aws-sdk/client-eventbridge`, which is loaded at the first send.
+ * Forwards to an EventBridge bus. Needs `@aws-sdk/client-eventbridge`.
  *
  * @example
  * router.on({ topic: "orders.*.paid", forward: eventBridge({ bus: "shop", source: "shop.orders" }) });

@@ -38,7 +38,7 @@ const ATTRIBUTES: AttributeRules = {
 };
 
 /**
- * Forwards to a Pub/Sub topic. Needs `@google-cloud/pubsub`, which is loaded at the first send.
+ * Forwards to a Pub/Sub topic. Needs `@google-cloud/pubsub`.
  *
  * @example
  * router.on({ topic: "orders.**", forward: pubsub({ topicName: "orders" }) });

@@ -25,7 +25,7 @@ export interface SnsOptions<Contract extends EventDefinition = never> extends Aw
 type SnsEntry = MessageFields & { Message: string; Subject: string | undefined };
 
 /**
- * Forwards to an SNS topic. Needs `@aws-sdk/client-sns`, which is loaded at the first send.
+ * Forwards to an SNS topic. Needs `@aws-sdk/client-sns`.
  *
  * @example
  * router.on({ topic: "orders.*.paid", forward: sns({ topicArn }) });

@@ -70,7 +70,8 @@ function requestedOf({ requested }: FullOutput, { max, accepts, expected }: Attr
 function bodyOf(output: FullOutput, format: "raw" | "pair" | ((output: Output) => unknown)): string | Uint8Array {
   if (format === "pair")
     return portable(`[${toJson(output.topic)},${output.data === undefined ? "null" : dataJson(output)}]`);
-  const data = format === "raw" ? output.data : format(output);
+  const { isOrdinary: _, ...shown } = output; // a format may send all that it is given
+  const data = format === "raw" ? output.data : format(shown);
   if (data instanceof Promise) throw unsendable("A format function must not be async.");
   if (typeof data === "string" || data instanceof Uint8Array) return data;
   return data === undefined ? "" : portable(dataJson({ data, event: output.event }));

@@ -1,3 +1,4 @@
+import { builtin } from "../../core/base/builtin.js";
 import { EventyardError, invalidOption } from "../../core/base/errors.js";
 import { causeOf, log } from "../../core/base/log.js";
 import { checkOptions, type Rule } from "../../core/base/options.js";
@@ -15,7 +16,7 @@ import { type LambdaHandler, type LambdaOptions, lambda } from "./aws-lambda.js"
 
 /** Options of {@link warmUp}. */
 export interface WarmUpOptions {
-  /** Singletons to make now, such as a database's pool. */
+  /** Singletons to make now, such as a database's pool. Before a SnapStart snapshot they are left for their first use. */
   deps?: readonly Dependency<unknown, "singleton">[];
 }
 
@@ -46,12 +47,14 @@ export async function warmUp(handler: LambdaHandler, options: WarmUpOptions = {}
   await withTimeLimit(PATIENCE, late, new AbortController().signal, async (signal) => {
     if (!entrypoint) throw invalidOption("warmUp takes the handler that lambda() made, and not a wrapper of it.");
     checkOptions("warmUp", options, { deps: someSingletons });
+    builtin("node:events").setMaxListeners(0, signal); // every part listens to it
     const warming = { sample: await rehearse(entrypoint), mayConnect: type !== "snap-start", signal };
     const make = (singleton: Dependency) =>
       entrypoint.core.injector.resolve({ singleton }, { signal } as Event, new Scope());
+    const singletons = warming.mayConnect ? (options.deps ?? []) : [];
     const steps = [
       ...partsOf(entrypoint).map((part) => async () => part.warmUp?.(warming)),
-      ...(options.deps ?? []).map((singleton) => async () => make(singleton)),
+      ...singletons.map((singleton) => async () => make(singleton)),
     ];
     await Promise.all(steps.map((step) => step().catch((error) => signal.aborted || warn(error))));
   }).catch(warn);
