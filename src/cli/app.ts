@@ -90,24 +90,24 @@ export async function loadModule(app: string, onSources?: (files: string[]) => v
   }
 }
 
-/**
- * The entrypoint that the app made for its router, so that its options apply; or a plain one, if it made none.
- * `handler` names an export whose own entrypoint is wanted, if it has one.
- */
-export async function loadEntrypoint(
-  app: string,
-  onSources?: (files: string[]) => void,
-  handler?: string,
-): Promise<Entrypoint> {
+/** Loads an app, and gives the entrypoint that it made for its router, so that its options apply. */
+export async function loadEntrypoint(app: string, onSources?: (files: string[]) => void): Promise<Entrypoint> {
   beginInspection();
-  const exports = await loadModule(app, onSources);
-  const behind = (name: string): Entrypoint | undefined => Object(exports[name])[ENTRYPOINT];
+  return mainEntrypoint(app, await loadModule(app, onSources));
+}
+
+/** The entrypoint of the router that an app exports, or else of its `handler`. A router without one gets a plain one. */
+export function mainEntrypoint(app: string, exports: Fields): Entrypoint {
   const router = [exports.router, exports.default].find(findCore);
-  const own =
-    (handler && behind(handler)) || (router ? (findCore(router)?.entrypoint as Entrypoint) : behind("handler"));
+  const own = router ? (findCore(router)?.entrypoint as Entrypoint) : entrypointBehind(exports.handler);
   if (own) return own;
   if (!router) throw new Error(`${app} exports no Router. Add: export const router = new Router();`);
   return new Entrypoint({ name: "eventyard", transports: [] }, router, {});
+}
+
+/** Nothing, unless the value is a handler that `lambda` made. */
+export function entrypointBehind(handler: unknown): Entrypoint | undefined {
+  return Object(handler)[ENTRYPOINT];
 }
 
 /** The entrypoint as `--topic` makes it: every event that it receives gets that topic. */

@@ -33,6 +33,8 @@ export function dynamoStore(options: DynamoStoreOptions): IdempotencyStore {
   });
 
   const store: IdempotencyStore = {
+    resources: [{ kind: "dynamodb", id: TableName }],
+
     async get(key) {
       const { sdk, client } = await connect();
       const { Item } = await client.send(

@@ -85,7 +85,7 @@ export function idempotent(options: IdempotencyOptions): Middleware {
     return running;
   };
   preload(warmthOf(store));
-  return withWarmth(middleware, warmthOf(store));
+  return withWarmth(Object.assign(middleware, { resources: store.resources }), warmthOf(store));
 }
 
 async function runUnder(lease: Lease, call: CallStep, next: () => Promise<unknown>): Promise<unknown> {

@@ -1,3 +1,5 @@
+import type { Resource } from "../../core/outbox/contract.js";
+
 /** What is kept for one route and key. Times are in milliseconds since the epoch. */
 export interface IdempotencyRow {
   /** The version of this format. */
@@ -16,6 +18,8 @@ export interface IdempotencyRow {
 
 /** Where rows are kept. Both methods must see every earlier write. */
 export interface IdempotencyStore {
+  /** @internal Where it keeps them. */
+  readonly resources?: readonly Resource[];
   /** The row, expired or not. */
   get(key: string): Promise<IdempotencyRow | undefined>;
   /** Writes atomically, but only if there is no row or its revision is `replacing`. Says whether it did. */

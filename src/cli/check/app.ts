@@ -1,22 +1,48 @@
 // What the rules need to know of an app.
-import { Socket } from "node:net";
 import { toError } from "../../core/base/errors.js";
 import { fieldsOf, textOf } from "../../core/base/values.js";
 import type { Entrypoint } from "../../core/delivery/entrypoint.js";
-import type { Forwarder, OutputInit } from "../../core/outbox/contract.js";
-import { loadEntrypoint } from "../app.js";
-import { environmentOf } from "../stack/environment.js";
-import type { Note, Stack, StackFunction, Target } from "../stack/model.js";
+import type { Schedule } from "../../core/delivery/redelivery.js";
+import type { Source } from "../../core/envelope/source.js";
+import { isDefinition } from "../../core/event/define-event.js";
+import type { Forwarder, OutputInit, Resource } from "../../core/outbox/contract.js";
+import type { Row } from "../../core/routing/table.js";
+import { Topic } from "../../core/topic/topic.js";
+import { type Environment, environmentOf } from "../stack/environment.js";
+import type { Stack, StackFunction, Target } from "../stack/model.js";
 import { isToken, isUnresolved, known } from "../stack/unresolved.js";
-import { complain, EXIT } from "../terminal.js";
+import type { Result } from "./findings.js";
+import { type Handler, loadHandler } from "./handler.js";
+import { refuseConnections } from "./offline.js";
+
+/** The functions that are checked, each with its app if it was given one. */
+export type Apps = ReadonlyMap<StackFunction, App | undefined>;
 
 export interface App {
+  /** Nothing, if they cannot be seen. */
+  readonly options: Options | undefined;
+  readonly routes: readonly { readonly name: string; readonly topic: Topic }[];
+  /** Whether an event that no route takes is provided for: by a fallback, or by `unmatched: "ignore"`. */
+  readonly takesAll: boolean;
+  readonly writes: readonly Write[];
+  /** The tables of its stores, and the buckets that its sources read. */
+  readonly uses: readonly { readonly user: string; readonly target: Target }[];
+  /** What loading it has shown. */
+  readonly results: readonly Result[];
+}
+
+/** What it gave to `lambda`. */
+export interface Options {
   readonly partialBatch: boolean;
   readonly hasDeadLetter: boolean;
-  readonly hasMaxAge: boolean;
   readonly maxAttempts: number;
-  readonly writes: readonly Write[];
-  readonly unchecked: readonly Note[];
+  /** In seconds. */
+  readonly maxAge: number | undefined;
+  readonly backoff: Schedule | undefined;
+  readonly sources: readonly Source[];
+  readonly opensPairs: boolean;
+  /** Whether an event may get another topic than its envelopes give it. */
+  readonly renames: boolean;
 }
 
 export interface Write {
@@ -25,61 +51,148 @@ export interface Write {
   readonly target: Target;
   /** The `source` that its events have on a bus. */
   readonly source: string | undefined;
+  /** Their topic, or a pattern for it. Dead letters have none. */
+  readonly topic: Topic | undefined;
+  readonly format: unknown;
+  /** The bucket for its large messages. */
+  readonly offload: Target | undefined;
 }
+
+export const DEFAULT_ATTEMPTS = 5;
 
 /** The forwarders that are known to need nothing from the stack. */
 const NEEDS_NOTHING = /^(slack|echo)\b/;
 
-export async function inspectApp(file: string, stack: Stack, fn: StackFunction): Promise<App> {
-  const { variables, unresolved } = environmentOf(stack, fn);
-  Object.assign(process.env, variables);
+/** Loads each app in turn, with its own function's environment. */
+export async function inspectApps(files: ReadonlyMap<StackFunction, string>, stack: Stack): Promise<Apps> {
   const refused = refuseConnections();
-  const handler = known(fn.handler)?.split(".").at(-1) ?? "handler";
-  const entrypoint = await loadEntrypoint(file, undefined, handler).catch((error: unknown) => {
-    const standIns = [...unresolved].map(([name, doubt]) => `${name} has a stand-in for ${doubt}.`);
-    const offline = [...refused].map((host) => `It tried to reach ${host}. Do that in a singleton() dependency.`);
-    throw new Error([toError(error).message, ...offline, ...standIns].join("\n"));
-  });
+  const shell = { ...process.env };
+  const apps = new Map<StackFunction, App>();
+  for (const [fn, file] of files) {
+    const environment = environmentOf(stack, fn);
+    for (const name of Object.keys(process.env)) if (!(name in shell)) delete process.env[name];
+    Object.assign(process.env, shell, environment.variables);
+    const earlier = refused.length;
+    const hosts = () => [...new Set(refused.slice(earlier))];
+    const handler = await loadHandler(file, fn).catch((error: unknown) => {
+      const standIns = [...environment.unresolved].map(([name, doubt]) => `${name} has a stand-in for ${doubt}.`);
+      const offline = hosts().map((host) => `It tried to reach ${host}. Do that in a singleton() dependency.`);
+      throw new Error([toError(error).message, ...offline, ...standIns].join("\n"));
+    });
+    const doubts = hosts().map((host) => `The app tried to reach ${host} as it loaded, and got no answer.`);
+    apps.set(fn, await describe(handler, doubts, environment, fn, stack));
+  }
+  return apps;
+}
 
-  const unchecked = [...refused].map((host) => `The app tried to reach ${host} as it loaded, and got no answer.`);
-  if (!entrypoint.transports.includes("sqs"))
-    unchecked.push(`${file} does not call lambda(), so its options cannot be seen.`);
+async function describe(
+  { core, entrypoint, results }: Handler,
+  doubts: readonly string[],
+  { variables, unresolved }: Environment,
+  fn: StackFunction,
+  stack: Stack,
+): Promise<App> {
+  const unchecked = [...doubts];
   if (isUnresolved(fn.environment)) unchecked.push(`Its environment depends on ${fn.environment.unresolved}.`);
   const unused = new Map(unresolved);
+  function locate({ kind, id }: Resource): Target {
+    // A stand-in goes back to the token that it stands for, which a policy may name too.
+    const names = [...unresolved.keys()].filter((name) => variables[name] === id);
+    const given = names.map((name) => known(fn.environment)?.[name]).find(isToken);
+    for (const name of names) unused.delete(name);
+    return stack.find(given ?? id, kind as Target["kind"]);
+  }
+
+  const rows = [...(core?.routes.table.rows.values() ?? [])];
+  const forwarders = forwardersOf(rows, entrypoint);
   const writes: Write[] = [];
-  for (const [writer, forwarder] of forwardersOf(entrypoint)) {
-    const resources = forwarder.resources.filter(({ kind }) => kind !== "pubsub");
+  for (const { writer, forwarder, topic } of forwarders) {
+    const resources = forwarder.resources.filter(({ kind }) => kind !== "pubsub" && !isStore({ kind }));
     if (resources.length === 0 && !NEEDS_NOTHING.test(forwarder.name)) {
       unchecked.push(`What ${writer} needs in order to forward to ${forwarder.name} cannot be seen.`);
     }
-    for (const { kind, id } of resources) {
-      // A stand-in goes back to the token that it stands for, which a policy may name too.
-      const names = [...unresolved.keys()].filter((name) => variables[name] === id);
-      const given = names.map((name) => known(fn.environment)?.[name]).find(isToken);
-      for (const name of names) unused.delete(name);
-      const source = kind === "eventbridge" ? await sourceOf(forwarder) : undefined;
-      writes.push({ writer, source, target: stack.find(given ?? id, kind as Target["kind"]) });
+    const [offload] = resources.filter(({ kind }) => kind === "s3").map(locate);
+    for (const resource of resources) {
+      const source = resource.kind === "eventbridge" ? await sourceOf(forwarder) : undefined;
+      writes.push({
+        writer,
+        target: locate(resource),
+        source,
+        topic,
+        format: resource.format ?? "cloudevent",
+        offload,
+      });
     }
   }
+  const holders = new Set<object>([
+    ...rows.flatMap(({ middleware }) => middleware.flat()),
+    ...forwarders.map(({ forwarder }) => forwarder),
+  ]);
+  const uses = [
+    ...[...holders]
+      .flatMap(resourcesOf)
+      .filter(isStore)
+      .map((table) => ({ user: "dynamoStore()", target: locate(table) })),
+    ...(entrypoint?.sources ?? []).flatMap((source) =>
+      resourcesOf(source).map((each) => ({ user: `${source.kind}()`, target: locate(each) })),
+    ),
+  ];
   for (const [name, doubt] of unused)
     unchecked.push(`The app was loaded with a stand-in for ${name}, which is ${doubt}.`);
 
-  const { deadLetter, maxAge, maxAttempts = 5 } = entrypoint.options;
   return {
-    partialBatch: entrypoint.partialBatch,
-    hasDeadLetter: deadLetter !== undefined,
-    hasMaxAge: maxAge !== undefined,
-    maxAttempts,
+    options: entrypoint && optionsOf(entrypoint),
+    routes: rows
+      .filter(({ isFallback }) => !isFallback)
+      .map(({ route, spec }) => ({ name: route.name, topic: spec.topic })),
+    takesAll: !core || core.ignoresUnmatched || rows.some(({ isFallback }) => isFallback),
     writes,
-    unchecked: unchecked.map((message) => ({ resource: fn.id, message })),
+    uses,
+    results: [...results, ...unchecked.map((message) => ({ resource: fn.id, message }))],
   };
 }
 
-function forwardersOf({ core, deadLetter }: Entrypoint): [writer: string, forwarder: Forwarder][] {
-  const forwarders = [...core.routes.table.rows.values()].flatMap(({ route, spec }) =>
-    spec.forward.map((forwarder): [string, Forwarder] => [`the route "${route.name}"`, forwarder]),
+function isStore({ kind }: Pick<Resource, "kind">): boolean {
+  return kind === "dynamodb";
+}
+
+function resourcesOf(holder: { readonly resources?: readonly Resource[] }): readonly Resource[] {
+  return holder.resources ?? [];
+}
+
+function optionsOf({ options, partialBatch, sources }: Entrypoint): Options {
+  const { deadLetter, maxAttempts = DEFAULT_ATTEMPTS, maxAge, pairs, topic, unwrap } = options;
+  return {
+    partialBatch,
+    hasDeadLetter: deadLetter !== undefined,
+    maxAttempts,
+    maxAge: maxAge && Math.ceil(maxAge / 1000),
+    backoff: fieldsOf(options).redeliver as Schedule | undefined,
+    sources,
+    opensPairs: Boolean(pairs),
+    renames: Boolean(topic || unwrap),
+  };
+}
+
+function forwardersOf(
+  rows: readonly Row[],
+  entrypoint: Entrypoint | undefined,
+): (Pick<Write, "writer" | "topic"> & { forwarder: Forwarder })[] {
+  const ofRoutes = rows.flatMap(({ route, spec }) =>
+    spec.forward.map((forwarder) => ({
+      writer: `the route "${route.name}"`,
+      forwarder,
+      topic: topicOf(forwarder, spec.pattern),
+    })),
   );
-  return deadLetter ? [...forwarders, ["deadLetter", deadLetter]] : forwarders;
+  const forwarder = entrypoint?.deadLetter;
+  return forwarder ? [...ofRoutes, { writer: "deadLetter", forwarder, topic: undefined }] : ofRoutes;
+}
+
+/** A forwarder without a topic keeps its route's, and one with a function may send any. */
+function topicOf({ shaping }: Forwarder, ofRoute: string): Topic {
+  const { topic = ofRoute } = fieldsOf(shaping);
+  return Topic.parse(String(isDefinition(topic) ? topic.topic : (textOf(topic) ?? "**")));
 }
 
 /** Nothing, if the forwarder's own functions refuse a made-up event. */
@@ -93,25 +206,4 @@ async function sourceOf(forwarder: Forwarder): Promise<string | undefined> {
   } catch {
     return undefined;
   }
-}
-
-/** Loading an app runs its code, which may connect to things. From now on that fails. Gives the hosts that it tried. */
-function refuseConnections(): ReadonlySet<string> {
-  const hosts = new Set<string>();
-  Socket.prototype.connect = function (this: Socket, ...given: unknown[]) {
-    const [first, second] = given.flat();
-    const { host = "localhost", path } = fieldsOf(first);
-    hosts.add(textOf(second) ?? textOf(path) ?? String(host));
-    // Writes wait for a socket that is connecting, and so fail with the error below.
-    Object.assign(this, { connecting: true });
-    setImmediate(() => this.destroy(new Error("eventyard check makes no network call.")));
-    return this;
-  };
-  // A client that connects in the background must not end the check when it fails.
-  process.on("uncaughtException", (error) => {
-    if (hosts.size > 0) return;
-    complain(`The app failed: ${toError(error).message}`);
-    process.exit(EXIT.unusable);
-  });
-  return hosts;
 }

@@ -1,4 +1,4 @@
-import type { Note, Stack, Target } from "../stack/model.js";
+import type { Note, Target } from "../stack/model.js";
 import { explained, isUnresolved } from "../stack/unresolved.js";
 import type { Answer } from "./iam.js";
 
@@ -11,7 +11,11 @@ export type Code =
   | "NO_FAILURE_DESTINATION"
   | "NO_REDRIVE"
   | "REDRIVE_TOO_EARLY"
-  | "FEEDS_ITSELF";
+  | "FEEDS_ITSELF"
+  | "NO_HANDLER"
+  | "SOURCE_NOT_LISTED"
+  | "CANNOT_DELIVER"
+  | "UNROUTED";
 
 export interface Finding extends Note {
   readonly code: Code;
@@ -31,13 +35,6 @@ export function judge(isFaulty: Answer, question: string, finding: Finding): Res
   return [{ resource: finding.resource, message: `Whether ${question} depends on ${isFaulty.unresolved}.` }];
 }
 
-/** The line to add to the template, and what people write for it in the tool that made the template. */
-export function cure(stack: Stack, line: string, inTool: { serverless?: string; cdk?: string; sam?: string }): string {
-  const own = stack.tool === "cloudformation" ? undefined : inTool[stack.tool];
-  const tool = { serverless: "serverless.yml", cdk: "CDK", sam: "SAM", cloudformation: "" }[stack.tool];
-  return own ? `${line} (in ${tool}, ${own}).` : `${line}.`;
-}
-
-export function nameOf({ id, arn }: Target): string {
-  return id ?? explained(arn);
+export function nameOf({ id, arn, kind }: Target): string {
+  return id ?? (explained(arn) || (kind === "kafka" ? "its Kafka cluster" : "its source"));
 }

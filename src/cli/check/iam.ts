@@ -1,8 +1,8 @@
-// Decides whether a role may do something, as IAM does within one account, but with a third answer for what the
+// Decides whether a role or a service may do something, as IAM does within one account, but with a third answer for what the
 // template leaves open.
 import { fieldsOf } from "../../core/base/values.js";
-import type { Patterns, Role, Statement } from "../stack/model.js";
-import { STAND_IN } from "../stack/names.js";
+import type { Patterns, Role, Statement, Target } from "../stack/model.js";
+import { STAND_IN, serviceIn } from "../stack/names.js";
 import { doubtIn, isUnresolved, oneOrMany, type Setting, TOKEN } from "../stack/unresolved.js";
 
 export type Answer = Setting<boolean>;
@@ -19,30 +19,112 @@ export function not(answer: Answer): Answer {
   return isUnresolved(answer) ? answer : !answer;
 }
 
-/** The three things that must hold for a request to go through. */
+/** Tests a setting, if the template decides it. */
+export function when<T>(setting: Setting<T>, test: (value: T) => Answer): Answer {
+  return isUnresolved(setting) ? setting : test(setting);
+}
+
+/** The things that must hold for a role's request to go through. */
 export interface Decision {
-  readonly isGranted: Answer;
+  /** By the role's own policies, and by the resource's. */
+  readonly byRole: Answer;
+  readonly byResource: Answer;
+  /** Whether the resource leaves the matter to the role's policies. All but keys do. */
+  readonly isDelegated: Answer;
   readonly isWithinBoundary: Answer;
   readonly isDenied: Answer;
 }
 
-/** `policy` is the resource's own. */
-export function decide(role: Role, action: string, arn: string, policy: readonly Statement[]): Decision {
+/** Whoever makes a request. */
+interface Caller {
+  /** Whether a principal of a statement that allows, or of one that denies, means this caller. */
+  is(principal: string, allows: boolean): Answer;
+  /** The condition keys of its requests. One that they do not carry is `null`, and one that is not listed is unknown. */
+  readonly facts: ReadonlyMap<string, string | null | undefined>;
+}
+
+const ACCOUNT = /^(?:arn:[^:]*:iam::)?(\d{12})(?::root)?$/;
+
+export function decide(role: Role, action: string, arn: string, { kind, id, policy }: Target): Decision {
+  const account = role.arn.split(":")[4];
+  const isOwnAccount = (name: string) => [ACCOUNT.exec(name)?.[1], STAND_IN.account].includes(account);
+  const caller: Caller = {
+    // To allow a whole account only lets its own policies decide. To deny it denies every role in it.
+    is: (name, allows) => (ACCOUNT.test(name) ? !allows && isOwnAccount(name) : covers(name, role.arn)),
+    facts: new Map([
+      ["aws:securetransport", "true"],
+      ["aws:principalisawsservice", "false"],
+      ["aws:principalarn", role.arn],
+      ["aws:resourceaccount", arn.split(":")[4] || account],
+      ...["aws:principalaccount", "s3:resourceaccount", "kms:calleraccount"].map((key) => [key, account] as const),
+      ...["sourcearn", "sourceaccount", "sourceowner", "sourceorgid", "principalservicename"].map(
+        (key) => [`aws:${key}`, null] as const,
+      ),
+    ]),
+  };
+  const itsAccount: Caller = {
+    ...caller,
+    is: (name) => (ACCOUNT.test(name) ? !account || isOwnAccount(name) : covers(name, `arn:aws:iam::${account}:root`)),
+  };
+  const some = (allows: boolean, statements: readonly Statement[], who = caller) =>
+    anyApplies(statements, allows, who, action, arn);
+  return {
+    byRole: some(true, role.statements),
+    byResource: some(true, policy),
+    isDelegated: kind !== "kms" || !id || some(true, policy, itsAccount),
+    isWithinBoundary: !role.boundary || some(true, role.boundary),
+    isDenied: some(false, [...role.statements, ...policy, ...(role.boundary ?? [])]),
+  };
+}
+
+/** A service that acts for a resource, as SNS does for a topic. */
+export interface Service {
+  readonly name: string;
+  readonly sourceArn: string | undefined;
+  readonly account: string;
+}
+
+/** Only a resource's own policy can let a service in. */
+export function admits(
+  policy: readonly Statement[],
+  { name, sourceArn, account }: Service,
+  action: string,
+  arn: string,
+) {
+  const principal = `${name}.amazonaws.com`;
+  const caller: Caller = {
+    is: (given) => serviceIn(given) === name || covers(given, principal),
+    facts: new Map([
+      ["aws:securetransport", "true"],
+      ["aws:principalisawsservice", "true"],
+      ["aws:principalservicename", principal],
+      ["aws:sourcearn", sourceArn],
+      ["aws:sourceaccount", account],
+      ["aws:sourceowner", account],
+    ]),
+  };
+  return {
+    isGranted: anyApplies(policy, true, caller, action, arn),
+    isDenied: anyApplies(policy, false, caller, action, arn),
+  };
+}
+
+function anyApplies(
+  statements: readonly Statement[],
+  allows: boolean,
+  caller: Caller,
+  action: string,
+  arn: string,
+): Answer {
   const applies = (statement: Statement) =>
     all([
       among(statement.actions, (pattern) => covers(pattern.toLowerCase(), action.toLowerCase())),
       among(statement.resources, (pattern) => covers(pattern, arn)),
-      !statement.principals || among(statement.principals, (name) => isPrincipal(name, role, statement.allows)),
-      conditionHolds(statement.condition, role, arn),
+      !statement.principals || among(statement.principals, (name) => caller.is(name, allows)),
+      conditionHolds(statement.condition, caller),
       statement.doubt ? { unresolved: statement.doubt } : true,
     ]);
-  const some = (allows: boolean, statements: readonly Statement[]) =>
-    any(statements.filter((statement) => statement.allows === allows).map(applies));
-  return {
-    isGranted: some(true, [...role.statements, ...policy]),
-    isWithinBoundary: !role.boundary || some(true, role.boundary),
-    isDenied: some(false, [...role.statements, ...policy, ...(role.boundary ?? [])]),
-  };
+  return any(statements.filter((statement) => statement.allows === allows).map(applies));
 }
 
 function among({ patterns, except }: Patterns, matches: (pattern: string) => Answer): Answer {
@@ -50,26 +132,8 @@ function among({ patterns, except }: Patterns, matches: (pattern: string) => Ans
   return except ? not(answer) : answer;
 }
 
-/** To allow a whole account only lets its own policies decide. To deny it denies every role in it. */
-function isPrincipal(name: string, role: Role, allows: boolean): Answer {
-  const account = /^(?:arn:[^:]*:iam::)?(\d{12})(?::root)?$/.exec(name)?.[1];
-  if (!account) return covers(name, role.arn);
-  return !allows && (role.arn.includes(account) || { unresolved: "the account that the stack is deployed to" });
-}
-
-/** Keys that only a service's own requests carry, so a role's do not. */
-const ABSENT = /^aws:(source(arn|account|owner|orgid)|principalservicename)$/;
-
-function conditionHolds(condition: unknown, role: Role, arn: string): Answer {
+function conditionHolds(condition: unknown, { facts }: Caller): Answer {
   if (typeof condition === "string") return { unresolved: doubtIn(condition) ?? "a condition of a policy" };
-  const facts = new Map([
-    ["aws:securetransport", "true"],
-    ["aws:principalisawsservice", "false"],
-    ["aws:principalarn", role.arn],
-    ["aws:principalaccount", role.arn.split(":")[4]],
-    ["aws:resourceaccount", arn.split(":")[4] || role.arn.split(":")[4]],
-    ["s3:resourceaccount", role.arn.split(":")[4]],
-  ]);
   return all(
     Object.entries(fieldsOf(condition)).flatMap(([operator, keys]) =>
       Object.entries(fieldsOf(keys)).map(([key, values]): Answer => {
@@ -77,10 +141,10 @@ function conditionHolds(condition: unknown, role: Role, arn: string): Answer {
         const fact = facts.get(key.toLowerCase());
         const isNegated = operator.includes("Not");
         if (!/^(Bool|(String|Arn)(Not)?(Equals|Like))(IfExists)?$/.test(operator)) return open;
-        if (ABSENT.test(key.toLowerCase())) return isNegated || operator.endsWith("IfExists");
+        if (fact === null) return isNegated || operator.endsWith("IfExists");
         if (fact === undefined) return open;
         const isMet = any(oneOrMany(values).map((value) => covers(String(value), fact)));
-        if (isMet === false && fact === STAND_IN.account) return open;
+        if (isMet === false && [fact, values].flat().includes(STAND_IN.account)) return open;
         return isNegated ? not(isMet) : isMet;
       }),
     ),

@@ -1,17 +1,17 @@
 import { once } from "node:events";
-import { statSync, unwatchFile, watchFile } from "node:fs";
+import { unwatchFile, watchFile } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, InvalidArgumentError } from "commander";
 import { jsonLine } from "../../core/base/log.js";
 import { describeOrigin } from "../origin.js";
 import { OUR_FAULT } from "../our-fault.js";
-import { parameterOption } from "../stack/option.js";
+import { type AppArgument, appOf, parameterOption } from "../stack/option.js";
 import { harmless, paint, print, type ReportOptions } from "../terminal.js";
 import { LocalStack, type Narrator } from "./local-stack.js";
 import { defaultPlan, generalLimits, type Plan } from "./plan.js";
 import { DEFAULT_PORT, serve } from "./server.js";
 import { Services } from "./services.js";
-import { type App, templatePlan } from "./template-plan.js";
+import { templatePlan } from "./template-plan.js";
 
 interface DevOptions extends ReportOptions {
   template?: string;
@@ -72,16 +72,9 @@ async function dev(given: string[], options: DevOptions): Promise<void> {
   await services.close();
 }
 
-function appOf(argument: string): App {
-  const isFile = (path: string) => statSync(path, { throwIfNoEntry: false })?.isFile();
-  const [, id, file = argument] = (isFile(argument) ? undefined : /^([\w-]+)=(.+)$/.exec(argument)) ?? [];
-  if (!isFile(file)) throw new Error(`${file}: no such file.`);
-  return { id, file };
-}
-
-async function planOf(apps: App[], endpoint: string, options: DevOptions): Promise<Plan> {
+async function planOf(apps: AppArgument[], endpoint: string, options: DevOptions): Promise<Plan> {
   const { template, parameter, retryAfter } = options;
-  const [first] = apps as [App];
+  const [first] = apps as [AppArgument];
   if (!template && (apps.length > 1 || first.id || parameter)) {
     throw new Error("Several apps, logical ids and parameters need a template. Add --template <file>.");
   }

@@ -3,7 +3,8 @@ import { fieldsOf } from "../../core/base/values.js";
 import { parseText } from "../../core/envelope/decode.js";
 import { environmentOf } from "../stack/environment.js";
 import type { Stack, StackFunction, Target } from "../stack/model.js";
-import { chooseFunction, readStack } from "../stack/read.js";
+import type { AppArgument } from "../stack/option.js";
+import { assignApps, readStack } from "../stack/read.js";
 import { doubtIn, explained, isUnresolved, type Setting } from "../stack/unresolved.js";
 import { filterOf } from "./lambda-rules.js";
 import {
@@ -16,30 +17,18 @@ import {
   REGION,
 } from "./plan.js";
 
-export interface App {
-  /** The logical id of its function, which may be left out where there is only one. */
-  readonly id: string | undefined;
-  readonly file: string;
-}
-
 const SEND_INSTEAD = "Send the function a sample from the page.";
 
 /** The part of a template that can run on this machine, and a list of the rest. */
 export async function templatePlan(
   file: string,
-  apps: readonly App[],
+  apps: readonly AppArgument[],
   endpoint: string,
   parameters: Readonly<Record<string, string>> | undefined,
 ): Promise<Plan> {
   const home = { "AWS::Region": REGION, "AWS::AccountId": ACCOUNT };
   const stack = await readStack(file, { endpoint, parameters: { ...parameters, ...home } });
-  const files = new Map<StackFunction, string>();
-  for (const app of apps) {
-    const chosen = chooseFunction(stack, file, app.id);
-    if (files.has(chosen)) throw new Error(`${chosen.id} is given two apps. Write each as <logical id>=<file>.`);
-    files.set(chosen, app.file);
-  }
-  return { title: basename(file), ...new Planner(stack).plan(files) };
+  return { title: basename(file), ...new Planner(stack).plan(assignApps(stack, file, apps)) };
 }
 
 class Planner {

@@ -1,126 +1,159 @@
-import { type Fields, fieldsOf, textOf } from "../../core/base/values.js";
-import type { AsyncSource, Kind, Mapping, Stack, StackFunction, Target } from "./model.js";
-import { functionIn, type Identity, kindOf } from "./names.js";
+import { type Fields, fieldsOf, listOf, textOf } from "../../core/base/values.js";
+import { pluck, type Surroundings } from "./deliveries.js";
+import { ON_FAILURE, readMapping, readPipe, targetAt } from "./mappings.js";
+import type { AsyncSource, Delivery, StackFunction } from "./model.js";
+import { functionIn, type Identity, serviceIn } from "./names.js";
 import { roleOf } from "./policies.js";
 import type { Resource } from "./resolve.js";
-import { doubtIn, flagOf, isToken, numberOf, oneOrMany, possible, type Setting, setting } from "./unresolved.js";
-
-type Find = Stack["find"];
+import { isSame } from "./targets.js";
+import { doubtIn, known, numberOf, possible, type Setting, setting } from "./unresolved.js";
 
 /** The services that invoke a function without waiting, as their principals name them. */
-const ASYNCHRONOUS = /^(sns|s3|events|logs|iot|ses|config|codecommit|lambda\.alarms\.cloudwatch)\./;
+const ASYNCHRONOUS = /^(sns|s3|events|scheduler|logs|iot|ses|config|codecommit|lambda\.alarms\.cloudwatch)$/;
 
-/** The resources that connect such a service, and where each names its functions. */
-const CONNECTIONS = new Map<string, [service: string, functions: (properties: Fields) => unknown]>([
-  ["AWS::SNS::Subscription", ["sns", (own) => own.Endpoint]],
-  ["AWS::SNS::Topic", ["sns", (own) => pluck(own.Subscription, "Endpoint")]],
-  ["AWS::Events::Rule", ["events", (own) => pluck(own.Targets, "Arn")]],
-  ["AWS::Scheduler::Schedule", ["scheduler", (own) => fieldsOf(own.Target).Arn]],
-  ["AWS::S3::Bucket", ["s3", (own) => pluck(fieldsOf(own.NotificationConfiguration).LambdaConfigurations, "Function")]],
-  ["AWS::Logs::SubscriptionFilter", ["logs", (own) => own.DestinationArn]],
-  ["AWS::CloudWatch::Alarm", ["lambda.alarms.cloudwatch", (own) => [own.AlarmActions, own.OKActions].flat()]],
-  // Serverless connects an existing bucket, and in older releases a bus, through custom resources.
-  ["Custom::S3", ["s3", (own) => `:function:${own.FunctionName}`]],
-  ["Custom::EventBridge", ["events", (own) => `:function:${own.FunctionName}`]],
-]);
+/** The services that wait for its answer, and the resources through which they call it. */
+const WAITING =
+  /^(apigateway|appsync|elasticloadbalancing|vpc-lattice|cloudfront|cognito-idp|alexa-\w+|lex(v2)?|bedrock|connect|transfer|secretsmanager)$/;
+const WAITING_TYPES =
+  /^AWS::(ApiGateway(V2)?::\w+|Serverless::(Http|GraphQL|WebSocket)?Api|AppSync::(DataSource|GraphQLApi|Api)|Lambda::Url|ElasticLoadBalancingV2::TargetGroup|CloudFront::Distribution|Cognito::UserPool|IoT::(Authorizer|ProvisioningTemplate)|S3ObjectLambda::AccessPoint)$/;
 
-export function pluck(list: unknown, name: string): unknown[] {
-  return possible(list).map((item) => fieldsOf(item)[name]);
-}
+const ON_SUCCESS = ["DestinationConfig", "OnSuccess", "Destination"];
+
+/** A source that does not wait, and the function, alias or version as it names that. */
+type Invoker = Pick<AsyncSource, "id" | "service"> &
+  Partial<Pick<AsyncSource, "origin" | "isSchedule">> & { reference: unknown };
 
 export function readFunction(
   { id, properties, identity }: Resource,
-  resources: readonly Resource[],
-  find: Find,
-  hidden: string | undefined,
+  deliveries: readonly Delivery[],
+  { resources, find, macro }: Surroundings,
 ): StackFunction {
   const { name, arn } = identity as Identity;
   const isThis = (reference: unknown) =>
     [reference, ...possible(reference)].some((each) => functionIn(String(each)).name === name);
-  const own = (type: string) => resources.filter((each) => each.type === type && isThis(each.properties.FunctionName));
+  const isThisArn = (reference: unknown) => String(reference).includes(":function:") && isThis(reference);
+  const ofType = (type: string) => resources.filter((each) => each.type === `AWS::${type}`);
+  const own = (type: string) => ofType(type).filter((each) => isThis(each.properties.FunctionName));
+  const mentionsIt = ({ properties }: Resource) =>
+    JSON.stringify(properties)
+      .match(/:function:[\w-]+/g)
+      ?.some(isThis) || isThis(properties.TargetFunctionArn);
   // CDK's provider framework hands a custom resource on to the functions that its environment names.
   const servesResource = resources.some(({ properties: { ServiceToken, Environment } }) => {
     const variables = fieldsOf(fieldsOf(Environment).Variables);
     return [ServiceToken, variables.USER_ON_EVENT_FUNCTION_ARN, variables.USER_IS_COMPLETE_FUNCTION_ARN].some(isThis);
   });
+  const [mappings, configs, permissions] = [
+    own("Lambda::EventSourceMapping"),
+    own("Lambda::EventInvokeConfig"),
+    own("Lambda::Permission"),
+  ];
+  const pipes = ofType("Pipes::Pipe").filter((each) => isThis(each.properties.Target));
+  const inbound = deliveries.filter(({ to }) => isThisArn(to.arn));
+  const callers = resources.filter((each) =>
+    permissions.includes(each) ? admitsCaller(each) : isCaller(each) && mentionsIt(each),
+  );
 
   /** Each alias and version has settings of its own. The dead-letter queue is the function's. */
-  function failuresOf(reference: unknown): Pick<AsyncSource, "onFailure" | "maxRetries"> {
+  function withSettings({ id, service, origin, isSchedule = false, reference }: Invoker): AsyncSource {
     const { qualifier } = functionIn(String(reference));
-    const configs = own("AWS::Lambda::EventInvokeConfig");
     const config = configs.find((each) => String(each.properties.Qualifier) === qualifier);
     const deadLetters = targetAt(properties, ["DeadLetterConfig", "TargetArn"], find);
     const destination = config && targetAt(config.properties, ON_FAILURE, find);
-    const doubt = config ? config.doubt : (doubtIn(configs.map((each) => each.properties.Qualifier)) ?? hidden);
+    const doubt = config ? config.doubt : (doubtIn(configs.map((each) => each.properties.Qualifier)) ?? macro);
     return {
+      id,
+      service,
+      origin,
+      isSchedule,
+      qualifier,
+      config: config?.id,
       onFailure: doubt ? (deadLetters ?? { unresolved: doubt }) : (destination ?? deadLetters),
       maxRetries: numberOf(config?.properties.MaximumRetryAttempts, 2),
+      maxAge: numberOf(config?.properties.MaximumEventAgeInSeconds, 21_600),
     };
   }
 
-  const connected = resources.flatMap((each) => {
-    const [service = "", functions] = CONNECTIONS.get(each.type) ?? [];
-    return possible(functions?.(each.properties))
-      .filter((reference) => String(reference).includes(":function:") && isThis(reference))
-      .map((reference) => ({ ...each, service, reference, from: each.properties.BucketName ?? each.identity?.arn }));
-  });
-  const enabled = connected.filter(({ properties }) => properties.State !== "DISABLED");
-  // A permission shows a source that is connected outside the template, or by a custom resource.
-  const permitted = own("AWS::Lambda::Permission").flatMap(
-    ({ id, properties: { Principal, FunctionName, SourceArn } }) => {
-      const service = ASYNCHRONOUS.exec(String(Principal))?.[1];
-      const isNew = service && !connected.some((each) => each.service === service);
-      return isNew ? { id, service, reference: FunctionName, from: SourceArn } : [];
-    },
+  /** A permission shows a source that is connected outside the template, unless it is there for one inside it. */
+  function permittedBy(permission: Resource): Invoker[] {
+    const { Principal, FunctionName, SourceArn } = permission.properties;
+    const service = serviceIn(Principal) ?? "";
+    const origin = SourceArn && (service === "s3" || service === "sns") ? find(String(SourceArn), service) : undefined;
+    const isOther = ({ sender }: Delivery) => origin && sender && !/\*/.test(origin.arn) && !isSame(origin, sender);
+    const isExplained =
+      callers.includes(permission) ||
+      inbound.some((each) => each.service === service && !isOther(each)) ||
+      (service === "iot" && callers.some(({ type }) => type.startsWith("AWS::IoT::")));
+    return ASYNCHRONOUS.test(service) && !isExplained
+      ? [{ id: permission.id, service, origin, reference: FunctionName }]
+      : [];
+  }
+
+  const invokers: Invoker[] = [
+    ...inbound
+      .filter(({ isEnabled, waits }) => isEnabled && !waits)
+      .map((each) => ({ ...each, reference: each.to.arn })),
+    ...permissions.flatMap(permittedBy),
+    ...pipes
+      .filter((pipe) => readPipe(pipe, find).waits === false)
+      .map(({ id, properties }) => ({ id, service: "pipes", reference: properties.Target })),
+    // Another function may have this one as its destination.
+    ...ofType("Lambda::EventInvokeConfig").flatMap(({ id, properties }) =>
+      pluck(Object.values(fieldsOf(properties.DestinationConfig)), "Destination")
+        .filter(isThisArn)
+        .map((reference) => ({ id, service: "lambda", reference })),
+    ),
+  ];
+  const understood = permissions.filter((each) => ASYNCHRONOUS.test(serviceIn(each.properties.Principal) ?? ""));
+  const environment = setting(properties.Environment, (environment) =>
+    setting(fieldsOf(environment).Variables, (variables) =>
+      Object.fromEntries(Object.entries(fieldsOf(variables)).map(([key, value]) => [key, String(value)])),
+    ),
   );
 
   return {
     id,
     name,
     arn,
+    servesResource,
     isHelper: servesResource || /^(python|java|dotnet|ruby|go)/.test(String(properties.Runtime)),
-    handler: setting(properties.Handler, textOf),
+    qualifier: resources.find((each) => each.id === `${id}.Alias`)?.identity?.name ?? "$LATEST",
+    handler: handlerOf(properties, known(environment) ?? {}),
     timeout: numberOf(properties.Timeout, 3),
-    environment: setting(properties.Environment, (environment) =>
-      setting(fieldsOf(environment).Variables, (variables) =>
-        Object.fromEntries(Object.entries(fieldsOf(variables)).map(([key, value]) => [key, String(value)])),
-      ),
-    ),
-    mappings: own("AWS::Lambda::EventSourceMapping").map((mapping) => readMapping(mapping, find)),
-    asyncSources: [...enabled, ...permitted].map(({ id, service, reference, from }) => ({
-      id,
-      service,
-      bucket: service === "s3" && from ? find(String(from), "s3") : undefined,
-      ...failuresOf(reference),
-    })),
-    role: roleOf(String(properties.Role), resources, hidden),
+    environment,
+    mappings: mappings.map((mapping) => readMapping(mapping, find)),
+    asyncSources: invokers.map(withSettings),
+    pipes: pipes.map((pipe) => readPipe(pipe, find)),
+    firehoses: ofType("KinesisFirehose::DeliveryStream")
+      .filter(mentionsIt)
+      .map((each) => each.id),
+    callers: [...callers, ...inbound.filter(({ waits }) => waits)].map((each) => each.id),
+    parts: [id, ...[...mappings, ...configs, ...understood].map((each) => each.id)],
+    onSuccess: configs.flatMap((config) => known(targetAt(config.properties, ON_SUCCESS, find)) ?? []),
+    role: roleOf(String(properties.Role), resources, macro),
   };
 }
 
-const ON_FAILURE = ["DestinationConfig", "OnFailure", "Destination"];
-
-function targetAt(value: unknown, [step, ...rest]: readonly string[], find: Find): Setting<Target | undefined> {
-  if (step) return setting(value, () => targetAt(fieldsOf(value)[step], rest, find));
-  return value ? find(String(value)) : undefined;
+/** An API can be told not to wait. */
+function isCaller({ type, properties }: Resource): boolean {
+  return WAITING_TYPES.test(type) && !/X-Amz-Invocation-Type/i.test(JSON.stringify(properties));
 }
 
-function readMapping({ id, properties }: Resource, find: Find): Mapping {
-  const { EventSourceArn = "", StartingPosition, Topics, Queues, FunctionResponseTypes } = properties;
-  // Where the ARN is unknown, the other settings tell what kind of source it is.
-  const guess: Kind | undefined = Topics ? "kafka" : Queues ? "mq" : StartingPosition ? undefined : "sqs";
-  const source = find(String(EventSourceArn), kindOf(String(EventSourceArn)) ?? guess);
-  const replies = oneOrMany(FunctionResponseTypes);
-  return {
-    id,
-    source,
-    isStream: source.kind !== "sqs" && source.kind !== "mq",
-    enabled: flagOf(properties.Enabled, true),
-    batchSize: numberOf(properties.BatchSize, source.kind === "sqs" ? 10 : 100),
-    window: numberOf(properties.MaximumBatchingWindowInSeconds, 0),
-    filters: pluck(fieldsOf(properties.FilterCriteria).Filters, "Pattern").map(String),
-    partialReplies: replies.includes("ReportBatchItemFailures") || setting(replies.find(isToken), () => false),
-    maxRetries: numberOf(properties.MaximumRetryAttempts, -1),
-    maxAge: numberOf(properties.MaximumRecordAgeInSeconds, -1),
-    onFailure: targetAt(properties, ON_FAILURE, find),
-  };
+function admitsCaller({ properties: { Principal, Action, InvokedViaFunctionUrl, SourceArn } }: Resource): boolean {
+  const isForUrl = Action === "lambda:InvokeFunctionUrl" || Boolean(InvokedViaFunctionUrl);
+  return (
+    isForUrl ||
+    WAITING.test(serviceIn(Principal) ?? "") ||
+    /:iot:.*:(authorizer|provisioningtemplate)\//.test(String(SourceArn))
+  );
+}
+
+/** A vendor's handler, such as Datadog's or New Relic's, calls the one that a variable names. */
+function handlerOf({ Handler, ImageConfig }: Fields, variables: Fields): Setting<string | undefined> {
+  const given = Handler ?? listOf(fieldsOf(ImageConfig).Command)[0];
+  const isVendors = /^\/opt\/|node_modules\/|datadog|newrelic|lumigo|sentry|\.sh$/i.test(String(given));
+  const [, wrapped] =
+    Object.entries(variables).find(([name]) => /_(LAMBDA|ORIGINAL|INITIAL)_HANDLER$/i.test(name)) ?? [];
+  if (isVendors && !wrapped) return { unresolved: `what ${given} calls` };
+  return setting(isVendors ? wrapped : given, textOf);
 }

@@ -72,8 +72,15 @@ export function identify(
       const bus = named("events", "event-bus/", property("Name"));
       return { ...bus, attributes: { Name: bus.name } };
     }
-    case "AWS::Events::Rule":
-      return named("events", "rule/", property("Name"));
+    case "AWS::Events::Rule": {
+      const bus = property("EventBusName")?.replace(/^.*:event-bus\//, "") ?? "default";
+      return named("events", bus === "default" ? "rule/" : `rule/${bus}/`, property("Name"));
+    }
+    case "AWS::CloudWatch::Alarm":
+    case "AWS::CloudWatch::CompositeAlarm":
+      return named("cloudwatch", "alarm:", property("AlarmName"));
+    case "AWS::IoT::TopicRule":
+      return named("iot", "rule/", property("RuleName"));
     case "AWS::Lambda::Function":
       return named("lambda", "function:", property("FunctionName"));
     case "AWS::Lambda::Alias":
@@ -88,8 +95,10 @@ export function identify(
     }
     case "AWS::KMS::Key":
       return { ...named("kms", "key/", id), attributes: { KeyId: id } };
-    case "AWS::Logs::LogGroup":
-      return named("logs", "log-group:", property("LogGroupName"));
+    case "AWS::Logs::LogGroup": {
+      const group = named("logs", "log-group:", property("LogGroupName"));
+      return { ...group, arn: `${group.arn}:*` };
+    }
     default:
       return undefined;
   }
@@ -106,7 +115,13 @@ const KINDS = new Map<string, Kind>([
     (kind) => [kind, kind] as const,
   ),
   ["events", "eventbridge"],
+  ["rds", "documentdb"],
 ]);
+
+/** The service in a principal such as `logs.eu-west-1.amazonaws.com`. */
+export function serviceIn(principal: unknown): string | undefined {
+  return /^(.+?)(\.[a-z]+(-[a-z]+)+-\d+)?\.amazon(aws)?\.com(\.cn)?$/.exec(String(principal))?.[1];
+}
 
 export function kindOf(arn: string): Kind | undefined {
   return KINDS.get(/^arn:[^:]*:([^:]*)/.exec(arn)?.[1] ?? "");
@@ -119,7 +134,7 @@ export function localPart(arn: string): string {
     .replace(/^((?:dynamodb:table|kinesis:stream)\/[^/]+|lambda:function:[^:]+).*/, "$1");
 }
 
-/** The ARN of what a queue's URL, or the name of a bus, a bucket or a key, refers to. Anything else is kept. */
+/** The ARN of what a queue's URL, or the name of a bus, a bucket, a table or a key, refers to. Anything else is kept. */
 export function toArn(reference: string, kind: Kind | undefined, home: Home): string {
   const [, host = "", account, name] = /^https?:\/\/([^/]+)\/([^/]+)\/([^/]+)$/.exec(reference) ?? [];
   if (name && (kind === "sqs" || /^sqs[.-]|queue\.amazonaws\./.test(host))) {
@@ -127,6 +142,7 @@ export function toArn(reference: string, kind: Kind | undefined, home: Home): st
   }
   if (reference.startsWith("arn:")) return reference;
   if (kind === "eventbridge") return arnIn(home, "events", `event-bus/${reference}`);
+  if (kind === "dynamodb") return arnIn(home, "dynamodb", `table/${reference}`);
   if (kind === "kms") return arnIn(home, "kms", reference.startsWith("alias/") ? reference : `key/${reference}`);
   return kind === "s3" ? arnIn(home, "s3", reference) : reference;
 }

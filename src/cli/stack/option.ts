@@ -1,4 +1,19 @@
+import { statSync } from "node:fs";
 import { InvalidArgumentError, Option } from "commander";
+
+export interface AppArgument {
+  /** The logical id of its function, which may be left out where there is only one. */
+  readonly id: string | undefined;
+  readonly file: string;
+}
+
+/** Reads `<file>` or `<logical id>=<file>`. */
+export function appOf(argument: string): AppArgument {
+  const isFile = (path: string) => statSync(path, { throwIfNoEntry: false })?.isFile();
+  const [, id, file = argument] = (isFile(argument) ? undefined : /^([\w-]+)=(.+)$/.exec(argument)) ?? [];
+  if (!isFile(file)) throw new Error(`${file}: no such file.`);
+  return { id, file };
+}
 
 /** Collects each `--parameter Name=value` into the `parameters` of `readStack`. */
 export function parameterOption(): Option {

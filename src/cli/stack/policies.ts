@@ -9,7 +9,7 @@ import { choicesOf, doubtIn, explained, isToken, oneOrMany } from "./unresolved.
 const KINESIS_READ = ["kinesis:Describe*", "kinesis:Get*", "kinesis:List*"];
 const DYNAMODB_READ = ["dynamodb:DescribeStream", "dynamodb:GetRecords", "dynamodb:GetShardIterator"];
 
-/** AWS's own policies, with those of their actions that sources and forwarders need. Each is for every resource. */
+/** AWS's own policies, with those of their actions that sources, stores and forwarders need. Each is for every resource. */
 const MANAGED = new Map<string, string[]>([
   ["AdministratorAccess", ["*"]],
   ["PowerUserAccess", ["*"]],
@@ -20,14 +20,17 @@ const MANAGED = new Map<string, string[]>([
   ["AmazonKinesisReadOnlyAccess", KINESIS_READ],
   ["AmazonEventBridgeFullAccess", ["events:*"]],
   ["CloudWatchEventsFullAccess", ["events:*"]],
-  ["AWSLambdaExecute", ["s3:PutObject"]],
+  ["AmazonDynamoDBFullAccess", ["dynamodb:*"]],
+  ["AmazonDynamoDBFullAccess_v2", ["dynamodb:*"]],
+  ["AmazonDynamoDBReadOnlyAccess", ["dynamodb:Get*", "dynamodb:Describe*"]],
+  ["AWSLambdaExecute", ["s3:GetObject", "s3:PutObject"]],
   ["AWSLambdaRole", ["lambda:InvokeFunction"]],
   ["AWSLambdaSQSQueueExecutionRole", ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"]],
   ["AWSLambdaKinesisExecutionRole", [...KINESIS_READ, "kinesis:SubscribeToShard"]],
   ["AWSLambdaDynamoDBExecutionRole", DYNAMODB_READ],
   ["AWSLambdaInvocation-DynamoDB", [...DYNAMODB_READ, "lambda:InvokeFunction"]],
   ["AmazonSQSReadOnlyAccess", ["sqs:GetQueueAttributes"]],
-  ["AmazonS3ReadOnlyAccess", []],
+  ["AmazonS3ReadOnlyAccess", ["s3:Get*", "s3:List*"]],
   ["AmazonSSMReadOnlyAccess", []],
   ["AWSLambdaBasicExecutionRole", []],
   ["AWSLambdaENIManagementAccess", []],
@@ -65,7 +68,8 @@ export function statementsOf(document: unknown, doubt: string | undefined): Stat
       const fields = fieldsOf(statement);
       const patterns = (name: string): Patterns => {
         const value = fields[name] ?? fields[`Not${name}`];
-        return { patterns: oneOrMany(isObject(value) ? value.AWS : value).map(String), except: !fields[name] };
+        const members = isObject(value) ? [value.AWS, value.Service].flatMap(oneOrMany) : oneOrMany(value);
+        return { patterns: members.map(String), except: !fields[name] };
       };
       const effects = ["Allow", "Deny"].filter((effect) => effect === fields.Effect || isToken(fields.Effect));
       return effects.map((effect) => ({

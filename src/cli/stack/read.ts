@@ -1,8 +1,11 @@
 import { type Fields, fieldsOf, isObject, listOf } from "../../core/base/values.js";
 import { parseText } from "../../core/envelope/decode.js";
-import { pluck, readFunction } from "./functions.js";
+import { pluck, readDeliveries } from "./deliveries.js";
+import { readFunction } from "./functions.js";
 import type { Note, Queue, Rule, Stack, StackFunction, Subscription, Topic } from "./model.js";
 import { type Identity, STAND_IN } from "./names.js";
+import type { AppArgument } from "./option.js";
+import { referrerFinderOf } from "./references.js";
 import { type Resource, resolveResources } from "./resolve.js";
 import { expandSam } from "./sam.js";
 import { finderOf } from "./targets.js";
@@ -38,10 +41,13 @@ export async function readStack(file: string, { endpoint, parameters = {} }: Rea
   const macros = macrosIn(body);
   const mayBeAdded = (name: string) =>
     macros.length > 0 || (samIds.length > 0 && ["Serverless", ...samIds].some((id) => name.startsWith(id)));
-  const resources = resolveResources(template, expandSam(declared, body.Globals), { home, parameters, mayBeAdded });
+  const expanded = expandSam(declared, body.Globals);
+  const resources = resolveResources(template, expanded, { home, parameters, mayBeAdded });
   const ofType = (type: string) => resources.filter((resource) => resource.type === `AWS::${type}`);
   const find = finderOf(resources, home);
-  const functions = ofType("Lambda::Function").map((each) => readFunction(each, resources, find, macros[0]));
+  const surroundings = { resources, find, macro: macros[0] };
+  const deliveries = readDeliveries(surroundings);
+  const functions = ofType("Lambda::Function").map((each) => readFunction(each, deliveries, surroundings));
   const loose = ofType("Lambda::EventSourceMapping").flatMap(({ id, properties }): Note[] => {
     const doubt = doubtIn(properties.FunctionName);
     const isTaken = functions.some(({ mappings }) => mappings.some((mapping) => mapping.id === id));
@@ -51,6 +57,7 @@ export async function readStack(file: string, { endpoint, parameters = {} }: Rea
   return {
     tool: samIds.length > 0 ? "sam" : toolOf(body),
     region,
+    account,
     queues: ofType("SQS::Queue").map((queue) => readQueue(queue, find)),
     topics: ofType("SNS::Topic").map(readTopic),
     subscriptions: [
@@ -62,12 +69,16 @@ export async function readStack(file: string, { endpoint, parameters = {} }: Rea
       ),
     ],
     rules: ofType("Events::Rule").flatMap((rule) => (rule.properties.State === "DISABLED" ? [] : readRule(rule, find))),
+    deliveries,
     functions,
+    macro: macros[0],
     unread: [
       ...macros.map((resource) => ({ resource, message: "What this adds or changes cannot be seen." })),
       ...loose,
     ],
     find,
+    referrersOf: referrerFinderOf({ ...body, Resources: expanded }, given, surroundings),
+    isFromSam: (id) => id !== undefined && expanded[id] !== declared[id],
     // What SAM generates is found at the function that it comes from.
     lineOf: (id) => template.lineOf(id) ?? template.lineOf(samIds.findLast((each) => id.startsWith(each)) ?? ""),
   };
@@ -84,6 +95,17 @@ export function chooseFunction({ functions }: Stack, file: string, id: string | 
   const choices = apps.map((each) => each.id).join(", ");
   if (id !== undefined) throw new Error(`${file} has no function ${id}. It has: ${choices || "none"}.`);
   throw new Error(chosen ? `${file} has several functions. Name one of: ${choices}.` : `${file} has no Node function.`);
+}
+
+/** The function of each app. */
+export function assignApps(stack: Stack, file: string, apps: readonly AppArgument[]): Map<StackFunction, string> {
+  const files = new Map<StackFunction, string>();
+  for (const app of apps) {
+    const chosen = chooseFunction(stack, file, app.id);
+    if (files.has(chosen)) throw new Error(`${chosen.id} is given two apps. Write each as <logical id>=<file>.`);
+    files.set(chosen, app.file);
+  }
+  return files;
 }
 
 /** A logical id without the ending that Serverless or the CDK gave it. */

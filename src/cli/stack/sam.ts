@@ -2,7 +2,7 @@
 // ids, as far as they bear on events.
 import { type Fields, fieldsOf, isObject, listOf } from "../../core/base/values.js";
 import { callIn } from "./resolve.js";
-import { connectorPolicy, samRole, writeStatement } from "./sam-policies.js";
+import { connectorGrant, destinationStatement, samRole, serviceGrant } from "./sam-policies.js";
 
 /** The events that Lambda polls, by the property that names the source and the policy that SAM adds for it. */
 const POLLED = new Map([
@@ -15,8 +15,12 @@ const POLLED = new Map([
   ["SelfManagedKafka", []],
 ]);
 
-/** The services behind the other events that do not wait for an answer. */
-const PUSHED = new Map([
+/** The services behind the events for which a permission says all that matters. */
+const PERMITTED = new Map([
+  ["Api", "apigateway"],
+  ["HttpApi", "apigateway"],
+  ["Cognito", "cognito-idp"],
+  ["AlexaSkill", "alexa-appkit"],
   ["S3", "s3"],
   ["CloudWatchLogs", "logs"],
   ["IoTRule", "iot"],
@@ -46,8 +50,8 @@ export function expandSam(resources: Fields, globals: unknown): Fields {
   for (const [id, { Properties, Condition }] of connectors) {
     const { Source, Destination, Permissions } = fieldsOf(Properties);
     for (const [i, destination] of [Destination].flat().entries()) {
-      const policy = connectorPolicy(plain, fieldsOf(Source), fieldsOf(destination), listOf(Permissions));
-      if (policy) plain[`${id}Policy${i || ""}`] = { Type: "AWS::IAM::ManagedPolicy", Properties: policy, Condition };
+      const [type, own] = connectorGrant(plain, fieldsOf(Source), fieldsOf(destination), listOf(Permissions)) ?? [];
+      if (type) plain[`${id}Policy${i || ""}`] = { Type: `AWS::${type}`, Properties: own, Condition };
     }
   }
   return plain;
@@ -67,7 +71,7 @@ function expandFunction(id: string, properties: Fields, add: (id: string, type: 
 
   /** SAM lets the role that it makes write to each place that failures go to. */
   function destination(type: unknown, arn: unknown): unknown {
-    if (arn) policies.push({ Statement: writeStatement(String(type), arn) });
+    if (arn) policies.push({ Statement: destinationStatement(String(type), arn) });
     return arn;
   }
 
@@ -77,8 +81,9 @@ function expandFunction(id: string, properties: Fields, add: (id: string, type: 
     if (Type) destination(Type, Destination);
     if (policy) policies.push(policy);
     const SelfManagedEventSource = event.KafkaBootstrapServers;
-    const mapping = { ...event, SelfManagedEventSource, EventSourceArn: event[property], FunctionName: target };
-    add(name, "Lambda::EventSourceMapping", mapping);
+    const DocumentDBEventSourceConfig = type === "DocumentDB" ? {} : undefined;
+    const source = { SelfManagedEventSource, DocumentDBEventSourceConfig, EventSourceArn: event[property] };
+    add(name, "Lambda::EventSourceMapping", { ...event, ...source, FunctionName: target });
   }
 
   function subscribe(name: string, { Topic, SqsSubscription, ...event }: Fields): void {
@@ -87,41 +92,61 @@ function expandFunction(id: string, properties: Fields, add: (id: string, type: 
     if (SqsSubscription) poll(`${name}EventSourceMapping`, "SQS", { Queue: QueueArn, BatchSize, Enabled });
     const [Protocol, Endpoint] = SqsSubscription ? ["sqs", QueueArn] : ["lambda", target];
     add(name, "SNS::Subscription", { ...event, TopicArn: Topic, Protocol, Endpoint });
+    if (SqsSubscription) add(`${name}QueuePolicy`, ...serviceGrant("sns", Topic, "SQS", QueueArn));
+    else permit(name, "sns", Topic);
   }
 
-  for (const [key, value] of Object.entries(fieldsOf(Events))) {
-    const [name, type, event] = [id + key, String(fieldsOf(value).Type), fieldsOf(fieldsOf(value).Properties)];
+  function permit(name: string, service: string, source: unknown): void {
+    add(`${name}Permission`, ...serviceGrant(service, source, "Lambda", target));
+  }
+
+  function trigger(name: string, type: string, event: Fields): void {
+    const { EventBusName, Pattern: EventPattern, Schedule: ScheduleExpression, RoleArn } = event;
     const State = event.Enabled === false ? "DISABLED" : event.State;
-    if (POLLED.has(type)) poll(name, type, event);
-    else if (type === "SNS") subscribe(name, event);
-    else if (type === "ScheduleV2") add(name, "Scheduler::Schedule", { State, Target: { Arn: target } });
-    else if (/^(EventBridgeRule|CloudWatchEvent|Schedule)$/.test(type)) {
-      const { EventBusName, Pattern: EventPattern } = event;
-      add(name, "Events::Rule", { EventBusName, EventPattern, State, Targets: [{ Arn: target }] });
-    } else if (PUSHED.has(type)) {
-      const Principal = `${PUSHED.get(type)}.amazonaws.com`;
-      add(`${name}Permission`, "Lambda::Permission", { FunctionName: target, Principal, SourceArn: event.Bucket });
+    // A dead-letter queue that SAM makes comes with its policy, and one that is given does not.
+    const to = { Arn: target, DeadLetterConfig: { Arn: fieldsOf(event.DeadLetterConfig).Arn } };
+    if (type === "ScheduleV2") {
+      add(name, "Scheduler::Schedule", { State, Target: { ...to, RoleArn } });
+    } else {
+      const Name = event.RuleName ?? event.Name;
+      add(name, "Events::Rule", { Name, EventBusName, EventPattern, ScheduleExpression, State, Targets: [to] });
+      permit(name, "events", arnOf(name));
     }
   }
 
-  if (EventInvokeConfig) {
-    const { DestinationConfig, ...config } = fieldsOf(EventInvokeConfig);
-    const { Type, Destination } = fieldsOf(fieldsOf(DestinationConfig).OnFailure);
-    // Given a type and no destination, or one that a condition may leave out, SAM makes the queue or topic.
-    const made = `${id}EventInvokeConfigOnFailure${Type === "SQS" ? "Queue" : "Topic"}`;
+  /** Given a type and no destination, or one that a condition may leave out, SAM makes the queue or topic. */
+  function outcome(name: string, config: unknown): Fields {
+    const { Type, Destination } = fieldsOf(fieldsOf(config)[name]);
+    const made = `${id}EventInvokeConfig${name}${Type === "SQS" ? "Queue" : "Topic"}`;
     const orMade = (arn: unknown): unknown => {
-      const [name, argument] = callIn(arn) ?? [];
+      const [call, argument] = callIn(arn) ?? [];
       const [condition, ...branches] = listOf(argument);
-      if (name === "Fn::If") return { [name]: [condition, ...branches.map(orMade)] };
+      if (call === "Fn::If") return { [call]: [condition, ...branches.map(orMade)] };
       if ((arn && argument !== "AWS::NoValue") || (Type !== "SQS" && Type !== "SNS")) return arn;
       add(made, Type === "SQS" ? "SQS::Queue" : "SNS::Topic", {});
       return arnOf(made);
     };
+    return { [name]: { Type, Destination: destination(Type, orMade(Destination)) } };
+  }
+
+  for (const [key, value] of Object.entries(fieldsOf(Events))) {
+    const [name, type, event] = [id + key, String(fieldsOf(value).Type), fieldsOf(fieldsOf(value).Properties)];
+    const service = PERMITTED.get(type);
+    if (POLLED.has(type)) poll(name, type, event);
+    else if (type === "SNS") subscribe(name, event);
+    else if (/^(EventBridgeRule|CloudWatchEvent|Schedule(V2)?)$/.test(type)) trigger(name, type, event);
+    else if (service) permit(name, service, event.Bucket);
+    else add(name, `Serverless::Function event ${type}`, { ...event, FunctionName: target });
+  }
+
+  if (own.FunctionUrlConfig) add(`${id}Url`, "Lambda::Url", { TargetFunctionArn: target });
+  if (EventInvokeConfig) {
+    const { DestinationConfig, ...config } = fieldsOf(EventInvokeConfig);
     add(`${id}EventInvokeConfig`, "Lambda::EventInvokeConfig", {
       ...config,
       FunctionName: { Ref: id },
       Qualifier: alias ?? "$LATEST",
-      DestinationConfig: { OnFailure: { Destination: destination(Type, orMade(Destination)) } },
+      DestinationConfig: { ...outcome("OnSuccess", DestinationConfig), ...outcome("OnFailure", DestinationConfig) },
     });
   }
   if (alias) {
@@ -129,7 +154,9 @@ function expandFunction(id: string, properties: Fields, add: (id: string, type: 
     add(`${id}.Version`, "Lambda::Version", { FunctionName: { Ref: id } });
   }
   const { Type, TargetArn } = fieldsOf(DeadLetterQueue);
-  const DeadLetterConfig = callIn(DeadLetterQueue) ? DeadLetterQueue : { TargetArn: destination(Type, TargetArn) };
+  const DeadLetterConfig = callIn(DeadLetterQueue)
+    ? DeadLetterQueue
+    : { Type, TargetArn: destination(Type, TargetArn) };
   add(id, "Lambda::Function", { ...own, DeadLetterConfig, Role: own.Role ?? arnOf(`${id}Role`) });
   if (!own.Role) add(`${id}Role`, "IAM::Role", { ...samRole(policies), PermissionsBoundary: own.PermissionsBoundary });
 }

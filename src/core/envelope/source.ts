@@ -1,5 +1,6 @@
 import type { Limits } from "../base/limits.js";
 import type { Fields } from "../base/values.js";
+import type { Resource } from "../outbox/contract.js";
 import type { Failure } from "../run/tally.js";
 import type { Decode } from "./decode.js";
 import type { EnvelopeKind, Layer } from "./layer.js";
@@ -12,6 +13,10 @@ export type Found = Layer | Layer[] | undefined;
 export interface Source {
   /** Its name, such as `"kafka"`. */
   readonly kind: EnvelopeKind;
+  /** @internal What it reads from. */
+  readonly resources?: readonly Resource[];
+  /** @internal The mode that it takes its mapping to be in. */
+  readonly mode?: string | undefined;
   /** @internal Opens an envelope that stands alone. */
   payload?(value: Fields, outer: ReceivedMessage | undefined): Found;
   /** @internal Opens an envelope that comes only in a list. A dead letter replays its record as a list of one. */

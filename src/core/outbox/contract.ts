@@ -43,8 +43,10 @@ export type TakenBy<Contract extends EventDefinition> = [Contract] extends [neve
   : InputOf<Contract["schema"]>;
 
 export interface Resource {
-  readonly kind: "sqs" | "sns" | "eventbridge" | "pubsub" | "s3";
+  readonly kind: "sqs" | "sns" | "eventbridge" | "pubsub" | "s3" | "dynamodb";
   readonly id: string;
+  /** The forwarder's option, which decides whether a topic gets there with its data. */
+  readonly format?: unknown;
 }
 
 /** One result on its way to a destination. */

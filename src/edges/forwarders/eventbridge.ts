@@ -60,7 +60,7 @@ export function eventBridge<Contract extends EventDefinition = never>(
         return new sdk.PutEventsCommand({ Entries: [entry] });
       }),
       name,
-      resources: [{ kind: "eventbridge", id: bus }],
+      resources: [{ kind: "eventbridge", id: bus, format }],
       maxBytes: MAX_BYTES,
       encode(output) {
         const { topic, event } = output;

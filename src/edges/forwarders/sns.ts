@@ -52,7 +52,7 @@ export function sns<Contract extends EventDefinition = never>(
       return new sdk.PublishBatchCommand({ TopicArn: NOWHERE, PublishBatchRequestEntries: entries });
     }),
     name,
-    resources: [{ kind: "sns", id: topicArn }],
+    resources: [{ kind: "sns", id: topicArn, format: options.format }],
     maxBytes: options.maxBytes ?? 262_144,
     encode(output) {
       const { body, attributes, groupId, deduplicationId, bytes, group } = batchEntry(output, options.format, isFifo);

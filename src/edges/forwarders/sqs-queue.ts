@@ -47,7 +47,7 @@ export function sqsQueue(options: SqsQueueOptions<EventDefinition>): Omit<Destin
   return {
     ...AWS_DEFAULTS,
     name: `sqs:${queueUrl.split("/").at(-1)}`,
-    resources: [{ kind: "sqs", id: queueUrl }],
+    resources: [{ kind: "sqs", id: queueUrl, format }],
     maxBytes,
     encode(output) {
       const { body, attributes, groupId, deduplicationId, bytes, group } = batchEntry(output, format, isFifo);

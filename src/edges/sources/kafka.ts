@@ -25,6 +25,7 @@ export function kafka(
   const open = (record: Fields) => layerOf(record, options.mode !== "queue");
   return {
     kind: "kafka",
+    mode: options.mode,
     batch: (payload, recognition) => split(payload, recognition, open),
     record: (record) => (isKafka(record) ? open(record) : undefined),
   };

@@ -71,6 +71,7 @@ export function s3Payloads(options: S3PayloadsOptions): Source {
 
   const source: Source = {
     kind: "s3Payloads",
+    resources: buckets.map((id) => ({ kind: "s3", id })),
     content(outer) {
       const pointer = pointerIn(outer);
       return pointer && { fetch: (allowance) => read(pointer, allowance), type: outer.layer.type };
