@@ -73,6 +73,11 @@ describe("a SAM template as typed", () => {
       stdout: `error PARTIAL_BATCH_IGNORED  OrdersFromQueue  template:15
   The app replies with failed records, but this mapping ignores the reply, so Lambda would delete them. Add FunctionResponseTypes: [ReportBatchItemFailures].
 
+How long a destination may be down before healthy events are given up:
+  Inbox: no time to count on
+  Stream: no time to count on
+  Topic: 3 minutes
+
 Orders: 1 error, 0 warnings, 0 unchecked.
 `,
     });

@@ -2,17 +2,13 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { listen } from "../support/helpers.js";
+import { allow, arn, documentOf, Ref, resource } from "./parts.js";
 import { APP, appWith, check, NOTHING, runCheck } from "./support.js";
 
-const Ref = (name) => ({ Ref: name });
-const arn = (id) => ({ "Fn::GetAtt": [id, "Arn"] });
 const sub = (text) => ({ "Fn::Sub": text.replace(/<([^>]+)>/g, (_, name) => `\${${name}}`) });
 const when = (...parts) => ({ "Fn::If": parts });
 const imported = (name) => ({ "Fn::ImportValue": name });
-const resource = (type, Properties, more) => ({ Type: `AWS::${type}`, Properties, ...more });
-const allow = (Resource, more) => ({ Effect: "Allow", Action: "sqs:SendMessage", Resource, ...more });
 const deny = (Resource, more) => allow(Resource, { Effect: "Deny", ...more });
-const documentOf = (...Statement) => ({ PolicyDocument: { Statement } });
 const SQS_ROLE = "arn:aws:iam::aws:policy/service-role/AWSLambdaSQSQueueExecutionRole";
 const NO_FORWARDS = appWith("echo()", "partialBatch: true");
 
@@ -321,14 +317,22 @@ describe("asynchronous sources", () => {
   const rule = (more) => resource("Events::Rule", { Targets: [{ Arn: arn("Fn") }], ...more });
   it.each([
     ["a bucket that is connected elsewhere", { Permit: permit("s3") }, LOST],
-    ["a schedule", { Timer: resource("Scheduler::Schedule", { Target: { Arn: arn("Fn") } }) }, LOST],
+    [
+      "a schedule",
+      { Timer: resource("Scheduler::Schedule", { Target: { Arn: arn("Fn") } }) },
+      ["warning NO_FAILURE_DESTINATION Fn"],
+    ],
     ["an API, which waits", { Permit: permit("apigateway") }, []],
     ["a disabled rule", { Rule: rule({ State: "DISABLED" }), Permit: permit("events") }, []],
-    ["a dead-letter queue", { Rule: rule(), Fn: { DeadLetterConfig: { TargetArn: arn("Dead") } } }, []],
+    [
+      "a dead-letter queue",
+      { Rule: rule(), Permit: permit("events"), Fn: { DeadLetterConfig: { TargetArn: arn("Dead") } } },
+      [],
+    ],
     ["an alias that lacks the function's settings", { Permit: permit("sns", sub("<Fn.Arn>:live")), config }, LOST],
     [
       "a destination that the role cannot write to",
-      { Rule: rule(), Fn: { DeadLetterConfig: { TargetArn: arn("Inbox") } } },
+      { Rule: rule(), Permit: permit("events"), Fn: { DeadLetterConfig: { TargetArn: arn("Inbox") } } },
       ["error MISSING_PERMISSION Role"],
     ],
   ])("with %s", async (_, changes, expected) => {
@@ -359,6 +363,7 @@ describe("loops", () => {
       Fn: { Environment: { Variables: { TOPIC: Ref("Topic") } } },
       Role: { ManagedPolicyArns: ["arn:aws:iam::aws:policy/AdministratorAccess"] },
       Topic: resource("SNS::Topic"),
+      Policy: resource("SQS::QueuePolicy", { Queues: [Ref("Inbox")], ...documentOf(allow("*", { Principal: "*" })) }),
       ...link,
     });
     const app = appWith('[sns({ topicArn: env.TOPIC }), eventBridge({ source: "shop" })]', "");

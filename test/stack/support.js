@@ -22,10 +22,10 @@ export const APP = appWith(
 );
 
 /** Runs `eventyard check` on a template, which is text, bytes or data. */
-export function runCheck(template, { app = APP, args = [], name = "template", files, env } = {}) {
+export function runCheck(template, { app = APP, apps = ["app.mjs"], args = [], name = "template", files, env } = {}) {
   const text = typeof template === "string" || Buffer.isBuffer(template) ? template : JSON.stringify(template, null, 1);
   const cwd = folderWith({ "app.mjs": app, [name]: text, ...files });
-  return node([CLI, "check", "app.mjs", name, ...args], { cwd, env });
+  return node([CLI, "check", ...apps, name, ...args], { cwd, env });
 }
 
 /** Its report, with each finding also as "severity CODE resource". */

@@ -35,6 +35,7 @@ export function deliveriesOn(path: readonly Target[], { deliveries }: Stack): De
 export function checkReferrers(path: readonly Target[], apps: Apps, stack: Stack): Note[] {
   const deliveries = deliveriesOn(path, stack);
   const isJudged = (id: string, target: Target) =>
+    stack.unread.some(({ resource }) => resource === id) ||
     [...apps.keys()].some((fn) => fn.parts.includes(id) || (fn.id === target.id && fn.callers.includes(id))) ||
     deliveries.some((each) => each.id === id && [each.origin, each.to].some((end) => end && isSame(end, target)));
 

@@ -15,7 +15,7 @@ const ASYNCHRONOUS = /^(sns|s3|events|scheduler|logs|iot|ses|config|codecommit|l
 const WAITING =
   /^(apigateway|appsync|elasticloadbalancing|vpc-lattice|cloudfront|cognito-idp|alexa-\w+|lex(v2)?|bedrock|connect|transfer|secretsmanager)$/;
 const WAITING_TYPES =
-  /^AWS::(ApiGateway(V2)?::\w+|Serverless::(Http|GraphQL|WebSocket)?Api|AppSync::(DataSource|GraphQLApi|Api)|Lambda::Url|ElasticLoadBalancingV2::TargetGroup|CloudFront::Distribution|Cognito::UserPool|IoT::(Authorizer|ProvisioningTemplate)|S3ObjectLambda::AccessPoint)$/;
+  /^AWS::(ApiGateway(V2)?::\w+|Serverless::(Http|GraphQL|WebSocket)?Api|AppSync::(DataSource|GraphQLApi|Api)|Lambda::Url|(ElasticLoadBalancingV2|VpcLattice)::TargetGroup|CloudFront::Distribution|Cognito::UserPool|IoT::(Authorizer|ProvisioningTemplate)|S3ObjectLambda::AccessPoint)$/;
 
 const ON_SUCCESS = ["DestinationConfig", "OnSuccess", "Destination"];
 

@@ -135,7 +135,7 @@ function expandFunction(id: string, properties: Fields, add: (id: string, type: 
     if (POLLED.has(type)) poll(name, type, event);
     else if (type === "SNS") subscribe(name, event);
     else if (/^(EventBridgeRule|CloudWatchEvent|Schedule(V2)?)$/.test(type)) trigger(name, type, event);
-    else if (service) permit(name, service, event.Bucket);
+    else if (service) permit(name, service, event.Bucket && { "Fn::Join": ["", ["arn:aws:s3:::", event.Bucket]] });
     else add(name, `Serverless::Function event ${type}`, { ...event, FunctionName: target });
   }
 

@@ -1,0 +1,129 @@
+// A template with every fault is checked, each cure is pasted as its message gives it, and nothing may be left.
+import { describe, expect, it } from "vitest";
+import { parse } from "yaml";
+import { arn, documentOf, handlers, queue, Ref, resource } from "./parts.js";
+import { check, NOTHING } from "./support.js";
+
+const customTags = ["Ref", "GetAtt", "Sub"].map((name) => ({
+  tag: `!${name}`,
+  resolve: (value) => ({ [name === "Ref" ? name : `Fn::${name}`]: value }),
+}));
+const read = (text) => parse(text.replaceAll("<a queue's ARN>", "!GetAtt Dead.Arn"), { customTags });
+
+/** Follows each sentence of a message that says what to add to the template, or what to set in it. */
+function paste({ resource: at, message }, resources) {
+  // SAM names an event's mapping after the function and the event.
+  const settingsOf = (id) => (resources[id] ?? resources.Fn.Properties.Events[id.slice(2)]).Properties;
+  for (const [, sentence] of message.matchAll(/(?:Add|Also add|Set) (.*?)(?:\.(?= |$)|, or )/g)) {
+    const [, kind, text, part, id = at] = /^(?:the (\w+) )?(.*?)(?: to (?:(?:the|a) (\w+) of )?(\w+))?$/.exec(sentence);
+    if (text.startsWith("router.")) continue;
+    const own = settingsOf(id);
+    if (kind === "resource") resources[`Added${Object.keys(resources).length}`] = read(text);
+    else if (kind) (own.KeyPolicy ?? own.PolicyDocument ?? own.Policies[0].PolicyDocument).Statement.push(read(text));
+    else if (part === "Policies") own.Policies.push(read(text));
+    else if (text.startsWith("maxReceiveCount")) Object.assign(own.RedrivePolicy, read(text));
+    else Object.assign(part ? own[part] : own, read(text.replace(" and ", "\n")));
+  }
+}
+
+const stream = (id, more) => [
+  "Kinesis",
+  "Stream",
+  id,
+  { StartingPosition: "LATEST", FunctionResponseTypes: ["ReportBatchItemFailures"], ...more },
+];
+const EVENTS = {
+  Plain: ["SQS", "Queue", "Inbox", { MaximumBatchingWindowInSeconds: 20 }],
+  Early: ["SQS", "Queue", "Hasty", { FunctionResponseTypes: ["ReportBatchItemFailures"] }],
+  Stalls: stream("Clicks"),
+  Drops: stream("Views", { MaximumRetryAttempts: 3 }),
+  Keeps: stream("Taps", { MaximumRetryAttempts: 3, DestinationConfig: { OnFailure: { Destination: arn("Failed") } } }),
+};
+const SETTINGS = {
+  Handler: "index.missing",
+  Timeout: 30,
+  Environment: { Variables: { DEAD: Ref("Dead"), TABLE: Ref("Seen"), BUCKET: Ref("Large") } },
+};
+const READERS = ["AWSLambdaSQSQueueExecutionRole", "AWSLambdaKinesisExecutionRole"];
+const ROLE = resource("IAM::Role", {
+  ManagedPolicyArns: READERS.map((name) => `arn:aws:iam::aws:policy/service-role/${name}`),
+  Policies: [documentOf()],
+});
+const each = (entry) => Object.fromEntries(Object.entries(EVENTS).map(([name, event]) => entry(name, ...event)));
+const sam = (more) => ({
+  Fn: resource("Serverless::Function", {
+    ...SETTINGS,
+    Policies: [],
+    Events: each((name, Type, property, id, own) => [name, { Type, Properties: { [property]: arn(id), ...own } }]),
+    ...more,
+  }),
+});
+const plain = (more) => ({
+  Fn: resource("Lambda::Function", { ...SETTINGS, Role: arn("Role") }),
+  Role: ROLE,
+  ...each((name, _type, _property, id, own) => [
+    name,
+    resource("Lambda::EventSourceMapping", { FunctionName: Ref("Fn"), EventSourceArn: arn(id), ...own }),
+  ]),
+  ...more,
+});
+const AROUND = {
+  Dead: resource("SQS::Queue"),
+  Inbox: queue({ RedrivePolicy: undefined, KmsMasterKeyId: Ref("Key") }),
+  Hasty: queue({ RedrivePolicy: { deadLetterTargetArn: arn("Dead"), maxReceiveCount: 2 } }),
+  HastyPolicy: resource("SQS::QueuePolicy", { Queues: [Ref("Hasty")], ...documentOf() }),
+  Key: resource("KMS::Key", { KeyPolicy: { Statement: [] } }),
+  ...Object.fromEntries(["Clicks", "Views", "Taps"].map((id) => [id, resource("Kinesis::Stream")])),
+  Failed: resource("S3::Bucket"),
+  Large: resource("S3::Bucket"),
+  Seen: resource("DynamoDB::Table"),
+  News: resource("SNS::Topic", { Subscription: [{ Protocol: "sqs", Endpoint: arn("Inbox") }] }),
+  Paid: resource("Events::Rule", {
+    EventPattern: { source: ["bank"] },
+    Targets: [{ Arn: arn("Hasty") }, { Arn: Ref("News") }],
+  }),
+  Uploads: resource("S3::Bucket", { NotificationConfiguration: { LambdaConfigurations: [{ Function: arn("Fn") }] } }),
+};
+const app = handlers({
+  handler: [
+    'router.use(idempotent({ store: dynamoStore({ tableName: env.TABLE }) })); router.on("**", work)',
+    "partialBatch: true, deadLetter, redeliver: backoff(), sources: [s3Payloads({ buckets: [env.BUCKET] })]",
+  ],
+});
+
+describe("every cure works when it is pasted", () => {
+  const config = resource("Lambda::EventInvokeConfig", { FunctionName: Ref("Fn"), Qualifier: "$LATEST" });
+  it.for([
+    ["CloudFormation", plain()],
+    ["CloudFormation that has an EventInvokeConfig", plain({ Config: config })],
+    ["SAM", sam()],
+    [
+      "SAM with a role and an EventInvokeConfig of its own",
+      { ...sam({ Role: arn("Role"), EventInvokeConfig: { MaximumRetryAttempts: 1 } }), Role: ROLE },
+    ],
+  ])("into %s", async ([, own]) => {
+    const Resources = structuredClone({ ...own, ...AROUND });
+    const { findings, unchecked } = await check({ Resources }, { app });
+    const counts = {};
+    for (const { code } of findings) counts[code] = (counts[code] ?? 0) + 1;
+    expect([counts, unchecked]).toEqual([
+      {
+        CANNOT_DELIVER: 5,
+        MISSING_PERMISSION: 7,
+        NO_FAILURE_DESTINATION: 1,
+        NO_HANDLER: 1,
+        NO_REDRIVE: 1,
+        PARTIAL_BATCH_IGNORED: 1,
+        REDRIVE_TOO_EARLY: 1,
+        STREAM_CAN_DROP: 1,
+        STREAM_CAN_STALL: 1,
+        VISIBILITY_TOO_SHORT: 1,
+      },
+      [],
+    ]);
+    // The cures that send to Dead must bring their own permission, so the one for deadLetter is not pasted.
+    const isForLetters = ({ message }) => message.includes("all that deadLetter sends");
+    for (const finding of findings.filter((each) => !isForLetters(each))) paste(finding, Resources);
+    expect(await check({ Resources }, { app })).toEqual(NOTHING);
+  });
+});

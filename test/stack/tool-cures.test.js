@@ -1,0 +1,103 @@
+// A faulty stack is written with Serverless and with the CDK, and then again with the settings that its findings give.
+import { readFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { App, Duration, Stack } from "aws-cdk-lib";
+import { Stream } from "aws-cdk-lib/aws-kinesis";
+import { Code, Function as Lambda, Runtime, StartingPosition } from "aws-cdk-lib/aws-lambda";
+import { SqsDestination } from "aws-cdk-lib/aws-lambda-destinations";
+import { KinesisEventSource, SnsEventSource, SqsDlq, SqsEventSource } from "aws-cdk-lib/aws-lambda-event-sources";
+import { Topic } from "aws-cdk-lib/aws-sns";
+import { Queue } from "aws-cdk-lib/aws-sqs";
+import { expect, it } from "vitest";
+import { folderWith, node } from "../support/process.js";
+import { appWith, check, NOTHING } from "./support.js";
+
+const app = appWith("sqs({ queueUrl: env.TARGET_URL })", "partialBatch: true");
+
+/** `write` makes the template, given a function that gives the settings which a code's cure has for the tool. */
+async function expectCured(write, codes) {
+  const { findings } = await check(await write(() => []), { app });
+  expect(findings.map(({ code }) => code).sort()).toEqual(codes);
+  const settingsFor = (wanted) => {
+    const { message } = findings.find(({ code }) => code === wanted);
+    return /\(in [\w.]+, (.*?)( on the function)?\)\./.exec(message)[1].split(" and ");
+  };
+  expect(await check(await write(settingsFor), { app })).toEqual(NOTHING);
+}
+
+it("cures a stack with the lines that it gives for serverless.yml", { tags: "long" }, async () => {
+  async function write(settingsFor) {
+    const lines = (code) => settingsFor(code).join(", ").replace("<a queue's ARN>", "!GetAtt Dead.Arn");
+    const cwd = folderWith({
+      "index.js": "",
+      "serverless.yml": `service: shop
+provider:
+  name: aws
+  runtime: nodejs24.x
+  iam: { role: { statements: [{ Effect: Allow, Action: sqs:SendMessage, Resource: !GetAtt Target.Arn }] } }
+functions:
+  orders: {
+    handler: index.handler,
+    environment: { TARGET_URL: !Ref Target },
+    events: [
+      { sns: orders },
+      { sqs: { arn: !GetAtt Inbox.Arn, ${lines("PARTIAL_BATCH_IGNORED")} } },
+      { stream: { type: kinesis, arn: !GetAtt Stream.Arn, functionResponseType: ReportBatchItemFailures, ${lines("STREAM_CAN_STALL").replace("Dead", "Positions")} } }
+    ],
+    ${lines("NO_FAILURE_DESTINATION")}
+    }
+resources:
+  Resources:
+    Inbox: { Type: AWS::SQS::Queue, Properties: { VisibilityTimeout: 36, RedrivePolicy: { deadLetterTargetArn: !GetAtt Dead.Arn } } }
+    Dead: { Type: AWS::SQS::Queue }
+    Positions: { Type: AWS::SQS::Queue }
+    Target: { Type: AWS::SQS::Queue }
+    Stream: { Type: AWS::Kinesis::Stream }`,
+    });
+    const { code, stdout } = await node([resolve("node_modules/osls/bin/serverless.js"), "package"], { cwd });
+    expect(code, stdout).toBe(0);
+    return readFileSync(join(cwd, ".serverless/cloudformation-template-update-stack.json"));
+  }
+  await expectCured(write, ["NO_FAILURE_DESTINATION", "PARTIAL_BATCH_IGNORED", "STREAM_CAN_STALL"]);
+});
+
+it("cures a stack with the properties that it gives for the CDK", { tags: "long" }, async () => {
+  function write(settingsFor) {
+    const cdk = new App({ outdir: folderWith({}) });
+    const stack = new Stack(cdk, "Shop");
+    const propsFor = (code) => {
+      const names = { Duration, SqsDestination, SqsDlq, queue: new Queue(stack, code) };
+      return new Function(...Object.keys(names), `return { ${settingsFor(code)} }`)(...Object.values(names));
+    };
+    const target = new Queue(stack, "Target");
+    const inbox = new Queue(stack, "Inbox", { ...propsFor("VISIBILITY_TOO_SHORT"), ...propsFor("NO_REDRIVE") });
+    const fromStream = {
+      startingPosition: StartingPosition.LATEST,
+      reportBatchItemFailures: true,
+      ...propsFor("STREAM_CAN_STALL"),
+    };
+    const fn = new Lambda(stack, "Orders", {
+      code: Code.fromInline("-"),
+      handler: "index.handler",
+      runtime: Runtime.NODEJS_LATEST,
+      timeout: Duration.seconds(30),
+      environment: { TARGET_URL: target.queueUrl },
+      events: [
+        new SqsEventSource(inbox, propsFor("PARTIAL_BATCH_IGNORED")),
+        new KinesisEventSource(new Stream(stack, "Stream"), fromStream),
+        new SnsEventSource(new Topic(stack, "Topic")),
+      ],
+      ...propsFor("NO_FAILURE_DESTINATION"),
+    });
+    if (settingsFor("MISSING_PERMISSION").length > 0) target.grantSendMessages(fn);
+    return cdk.synth().getStackByName("Shop").template;
+  }
+  await expectCured(write, [
+    "MISSING_PERMISSION",
+    "NO_FAILURE_DESTINATION",
+    "NO_REDRIVE",
+    "PARTIAL_BATCH_IGNORED",
+    "STREAM_CAN_STALL",
+    "VISIBILITY_TOO_SHORT",
+  ]);
+});
