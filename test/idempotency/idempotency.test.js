@@ -1,20 +1,24 @@
+import { readFileSync } from "node:fs";
 import { forwarder, perEvent } from "eventyard";
 import { lambda } from "eventyard/aws";
-import { dynamoStore, idempotent, memoryStore } from "eventyard/idempotency";
+import { dynamoStore, firestoreStore, idempotent, memoryStore } from "eventyard/idempotency";
 import { batch, logsEvent, recorder, sqsEvent } from "eventyard/testing";
-import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from "vitest";
 import { startDynamo } from "../support/dynamodb.js";
+import { startFirestore } from "../support/firestore.js";
 import { fail, failedIds, forever, gate, quietRouter, range, sleep } from "../support/helpers.js";
 
 let dynamo;
+let firestore;
 beforeAll(async () => {
-  dynamo = await startDynamo();
+  [dynamo, firestore] = await Promise.all([startDynamo(), startFirestore()]);
 });
-afterAll(() => dynamo.close());
+afterAll(() => Promise.all([dynamo.close(), firestore.close()]));
 
 describe.each([
   ["memory", memoryStore],
   ["DynamoDB", () => dynamoStore({ tableName: dynamo.tableName, client: dynamo.client })],
+  ["Firestore", () => firestoreStore({ collection: "idempotency", client: firestore.client })],
 ])("with the %s store", (_name, makeStore) => {
   /** Each call of the result is another instance of one function. */
   function deployment(shared = {}) {
@@ -139,4 +143,33 @@ it("does not run the handler, or acknowledge, while the store is down, even when
   router.on("**", handler);
   expect(failedIds(await lambda(router, { partialBatch: true })(sqsEvent({}, { id: "m" })))).toEqual(["m"]);
   expect(handler).not.toHaveBeenCalled();
+});
+
+describe("firestoreStore", () => {
+  const stored = JSON.parse(readFileSync("test/fixtures/idempotency-firestore.v1.json", "utf8"));
+  const row = { version: 1, revision: "r1", state: "done", leaseUntil: 0, expiresAt: 4_102_444_800_000, outcome: "{}" };
+  const key = '["eventyard/orders","price","m/1"]';
+
+  it("reads and writes its stored format, with a client of its own", async () => {
+    vi.stubEnv("FIRESTORE_EMULATOR_HOST", firestore.host);
+    vi.stubEnv("GOOGLE_CLOUD_PROJECT", "test");
+    onTestFinished(() => void vi.unstubAllEnvs());
+    const store = firestoreStore({ collection: "rows" });
+    firestore.documents.set(stored.name, stored);
+    expect(await store.get(key)).toEqual(row);
+    firestore.documents.delete(stored.name);
+    expect(await store.put(key, row, "gone with its time to live")).toBe(true);
+    expect(firestore.documents.get(stored.name).fields).toMatchObject(stored.fields);
+  });
+
+  it("lets one of several that have read a row replace it, and knows its own write when the answer is lost", async () => {
+    const store = firestoreStore({ collection: "races", client: firestore.client });
+    firestore.loseReply = vi.fn().mockReturnValueOnce(true);
+    expect(await store.put("k", row, undefined)).toBe(true);
+    const outcomes = await Promise.all(
+      range(5, (n) => store.put("k", { ...row, revision: `r-${n}`, outcome: undefined }, "r1")),
+    );
+    expect(outcomes.filter(Boolean)).toEqual([true]);
+    expect(await store.get("k")).toEqual({ ...row, revision: `r-${outcomes.indexOf(true)}`, outcome: undefined });
+  });
 });

@@ -8,6 +8,7 @@ const NEEDED_BY: Readonly<Record<string, RegExp>> = {
   "@aws-sdk/client-s3": /[{,]"?offload"?[:,}]|\bs3Payloads\b/,
   "@aws-sdk/client-sns": /"eventyard\/sns"|[{,]"?broadcast"?[:,}]/,
   "@aws-sdk/client-sqs": /"eventyard\/sqs"|\bsqsWorker\b/,
+  "@google-cloud/firestore": /\bfirestoreStore\b/,
   "@google-cloud/pubsub": /"eventyard\/pubsub"|\bpubsubWorker\b/,
   bullmq: /\bbullmqWorker\b/,
 };
