@@ -3,7 +3,7 @@ import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync, symlinkSync,
 import { dirname, join, resolve } from "node:path";
 import { unzipSync } from "fflate";
 import { describe, expect, it } from "vitest";
-import { CLI, folderApart, node } from "../support/process.js";
+import { CLI, folderApart, folderWith, node } from "../support/process.js";
 
 /** A project that has eventyard, the packages in `linked`, and nothing else. */
 function project(files, linked = []) {
@@ -237,4 +237,19 @@ describe("an SDK that is not installed", () => {
   ])("does not fail the build of %s%s", async (app, flags) => {
     expect(await project({ "a.js": app }).cli(`build a.js${flags}`)).toMatchObject({ code: 0, stderr: "" });
   });
+});
+
+it("leaves Firebase's packages to Firebase, and does not ask its app for a Lambda handler", async () => {
+  const cwd = folderWith({
+    "app.js": `import { Router } from "eventyard";
+      import { cloudEvent } from "eventyard/gcp";
+      import { initializeApp } from "firebase-admin/app";
+      import { onMessagePublished } from "firebase-functions/v2/pubsub";
+      initializeApp();
+      export const orders = onMessagePublished("orders", cloudEvent(new Router()));`,
+  });
+  const { stdout } = await node([CLI, "build", "app.js"], { cwd });
+  expect([stdout.includes("firebase.json"), stdout.includes("Lambda")]).toEqual([true, false]);
+  const { dependencies } = JSON.parse(readFileSync(join(cwd, "build/package.json"), "utf8"));
+  expect(Object.keys(dependencies).sort()).toEqual(["firebase-admin", "firebase-functions"]);
 });

@@ -17,6 +17,9 @@ interface BuildOptions extends ReportOptions {
 
 /** The platform runs its own copy, which would never see a function that was registered with a bundled one. */
 const GOOGLE_FRAMEWORK = "@google-cloud/functions-framework";
+/** Firebase's command line looks for these in package.json, and finds the functions through its own copy. */
+const FIREBASE = "firebase-functions";
+const FIREBASE_ADMIN = "firebase-admin";
 /** Not a package: Azure's worker answers for it. */
 const AZURE_CORE = "@azure/functions-core";
 /** The extension bundle holds the queue and Event Grid triggers. */
@@ -28,15 +31,21 @@ const AZURE_HOST = {
 export async function build(app: string, options: BuildOptions): Promise<void> {
   const { out } = options;
   refuseToOverwrite(out);
-  const external = [GOOGLE_FRAMEWORK, ...(options.external ?? [])];
+  const external = [GOOGLE_FRAMEWORK, FIREBASE, ...(options.external ?? [])];
   const wanted = whatToCopy(options.copy ?? [], dirname(app));
-  const compiled = await compile(app, out, [AZURE_CORE, ...external], wanted.packages);
+  const compileApp = () => compile(app, out, [AZURE_CORE, ...external], wanted.packages);
+  let compiled = await compileApp();
+  if (compiled.imports.includes(FIREBASE)) {
+    external.push(FIREBASE_ADMIN); // the two must share their default app
+    compiled = await compileApp();
+  }
   const { exports, imports, copies, sources } = compiled;
 
   const copied = [...copies].flatMap(([place, each]) => (place === `node_modules/${each.name}` ? each : []));
   const leftOut = imports.filter((name) => external.some((pattern) => covers(pattern, name)));
   const absent = imports.filter((name) => !leftOut.includes(name) && !copies.has(`node_modules/${name}`));
-  requireSdks(absent, () => sources.app.map(codeOf).join("\n"));
+  const appCode = () => sources.app.map(codeOf).join("\n");
+  requireSdks(absent, appCode);
 
   const isAzure = imports.includes(AZURE_CORE) || imports.includes("@azure/functions");
   const files = [
@@ -57,14 +66,30 @@ export async function build(app: string, options: BuildOptions): Promise<void> {
   report(options, { files: sizes, exports, handler, copied: copied.map(({ name }) => name), notes }, () => [
     ...sizes.map(({ file, bytes }) => `${(bytes / 1000).toFixed(1).padStart(8)} KB  ${harmless(file)}`),
     ...notes.map(harmless),
-    isAzure
-      ? "Deploy the folder or the zip to Azure Functions."
-      : imports.includes(GOOGLE_FRAMEWORK)
-        ? "Deploy the folder or the zip to Cloud Functions, with the registered name as its entry point."
-        : handler
-          ? "Deploy the zip to Lambda, with the handler index.handler."
-          : `It exports ${harmless(exports.join(", ") || "nothing")}. For Lambda, add: export const handler = lambda(router);`,
+    adviceOn(isAzure, imports, exports, appCode),
   ]);
+}
+
+/** How to deploy it, by the platform that the app is written for. */
+function adviceOn(
+  isAzure: boolean,
+  imports: readonly string[],
+  exports: readonly string[],
+  appCode: () => string,
+): string {
+  const names = harmless(exports.join(", ") || "nothing");
+  if (isAzure) return "Deploy the folder or the zip to Azure Functions.";
+  if (imports.includes(FIREBASE))
+    return `It exports ${names}. Make the folder the "source" of your functions in firebase.json.`;
+  if (imports.includes(GOOGLE_FRAMEWORK)) {
+    return "Deploy the folder or the zip to Cloud Functions, with the registered name as its entry point.";
+  }
+  const code = appCode();
+  if (code.includes('"eventyard/gcp"') && !code.includes('"eventyard/aws"')) {
+    return `It exports ${names}. Deploy the folder or the zip to Cloud Functions, with the handler's name as its entry point.`;
+  }
+  if (exports.includes("handler")) return "Deploy the zip to Lambda, with the handler index.handler.";
+  return `It exports ${names}. For Lambda, add: export const handler = lambda(router);`;
 }
 
 /** Whether an `--external`, which may have a `*`, leaves out a package or a part of it. */
