@@ -23,6 +23,7 @@ const ALWAYS_ON: Samples = {
   "alarm-lambda": () => build.alarmEvent({ shape: "lambda" }),
   pubsub: () => build.pubsubEvent(order, { attributes }),
   "pubsub-push": () => build.pubsubPush(order, { attributes }),
+  storage: () => build.storageEvent(),
   cloudevent: () => build.cloudEventOf(attributes.type, order),
   eventgrid: () => build.eventGridEvent(attributes.type, order),
   pair: () => build.sqsEvent([attributes.type, order]),

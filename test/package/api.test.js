@@ -18,7 +18,7 @@ const PUBLIC = {
     "ANY EventyardError NoRouteError PermanentError RetryLater Router SchemaError Topic TopicIndex accept and compare defineEvent " +
     "echo eq exists factory field forwarder gt gte lt lte not or pattern perEvent singleton where",
   "./aws": "alarm context dynamodbChange lambda s3Object warmUp",
-  "./gcp": "background cloudEvent push",
+  "./gcp": "background cloudEvent push storageObject",
   "./azure": "azureFunction",
   "./sqs": "backoff sqs",
   "./sns": "sns",
@@ -28,8 +28,8 @@ const PUBLIC = {
   "./testing":
     "alarmEvent batch cloudEventOf dynamodbEvent eventBridgeEvent eventGridEvent failureEvent firehoseEvent " +
     "firestoreEvent kafkaEvent kinesisEvent kplEvent lambdaContext logsEvent mqEvent pipeEvent pubsubEvent pubsubPush " +
-    "recorder s3BatchEvent s3Event s3PayloadEvent snsEvent sqsEvent testEvent",
-  "./idempotency": "dynamoStore idempotent memoryStore",
+    "recorder s3BatchEvent s3Event s3PayloadEvent snsEvent sqsEvent storageEvent testEvent",
+  "./idempotency": "dynamoStore firestoreStore idempotent memoryStore",
   "./otel": "instrument",
   "./engine": "Engine",
   "./http": "allowEmit drain emit honoEvents nodeEvents",

@@ -47,6 +47,41 @@ export function cloudEventOf(type: string, data: unknown, options: MessageOption
   };
 }
 
+interface StorageOptions extends Omit<MessageOptions, "attributes"> {
+  bucket?: string;
+  name?: string;
+  generation?: string;
+  size?: number;
+  contentType?: string;
+  change?: "finalized" | "deleted" | "archived" | "metadataUpdated";
+}
+
+/** The CloudEvent with which Cloud Storage triggers a 2nd-generation function. */
+export function storageEvent(options: StorageOptions = {}): Fields {
+  const { id, time } = withDefaults(options);
+  const { bucket = "uploads", name = "orders/o-1001.json", size = 1024, contentType = "application/json" } = options;
+  const { generation = `${time.getTime()}000`, change = "finalized" } = options;
+  const data = {
+    kind: "storage#object",
+    id: `${bucket}/${name}/${generation}`,
+    bucket,
+    name,
+    generation,
+    metageneration: "1",
+    contentType,
+    size: String(size),
+    storageClass: "STANDARD",
+    timeCreated: time.toISOString(),
+    updated: time.toISOString(),
+  };
+  return cloudEventOf(`google.cloud.storage.object.v1.${change}`, data, {
+    id,
+    time,
+    source: `//storage.googleapis.com/projects/_/buckets/${bucket}`,
+    attributes: { subject: `objects/${name}`, bucket },
+  });
+}
+
 /** An Azure Event Grid event, whose `eventType` becomes the topic. */
 export function eventGridEvent(
   eventType: string,

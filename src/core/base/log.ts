@@ -40,8 +40,19 @@ export function logFailure(logger: Logger, message: string, where: Fields, throw
   log(logger, "error", message, { ...where, cause: causeOf(thrown), stack });
 }
 
+interface Tagged extends Logger {
+  readonly "~tags"?: readonly [Logger, Fields];
+}
+
+/** A logger for `log`, which adds these fields to each line. */
+export function withFields(logger: Logger, fields: Fields): Tagged {
+  return { error: (line) => logger.error(line), "~tags": [logger, fields] };
+}
+
 /** A broken logger, sync or async, must not change which records are acknowledged. */
-export function log(logger: Logger, level: "error" | "warn", message: string, fields: Fields): void {
+export function log(given: Logger, level: "error" | "warn", message: string, own: Fields): void {
+  const [logger, shared] = (given as Tagged)["~tags"] ?? [given];
+  const fields = { ...own, ...shared };
   const write = async () => {
     const method = (logger[level] ?? logger.error) as (...args: unknown[]) => unknown;
     return method.apply(logger, argumentsFor(logger, level, message, fields));

@@ -127,11 +127,12 @@ export class Entrypoint implements Reception {
   deliver(
     records: readonly PlatformRecord[],
     timeLeft = Number.POSITIVE_INFINITY,
-    retriesWhole = !this.partialBatch,
+    { retriesWhole = !this.partialBatch, logger = this.logger } = {},
   ): Promise<Verdict<PlatformRecord>[]> {
     // It is offered to the routes in case it is somebody's data, and succeeds as an empty batch if none takes it.
     const optional = mayBeEmptyBatch(records[0]?.outermost.layer.record);
-    const policy = optional || retriesWhole ? { ...this, optional, retriesWhole } : this;
+    const policy =
+      optional || retriesWhole || logger !== this.logger ? { ...this, optional, retriesWhole, logger } : this;
     return runBatch(policy, records, Math.min(timeLeft, this.options.timeout ?? timeLeft));
   }
 }

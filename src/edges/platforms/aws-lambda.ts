@@ -55,7 +55,7 @@ export function lambda<PartialBatch extends boolean = boolean>(
     const { records, reply } = entrypoint.receive(event, context?.awsRequestId, context);
     const timeLeft = Math.min(context?.getRemainingTimeInMillis?.() ?? Infinity, options.timeout ?? Infinity);
     const deadline = Date.now() + timeLeft;
-    const verdicts = await entrypoint.deliver(records, timeLeft, !(reply && options.partialBatch));
+    const verdicts = await entrypoint.deliver(records, timeLeft, { retriesWhole: !(reply && options.partialBatch) });
     // The other half of what is left is for the reply.
     if (options.redeliver) await options.redeliver.hide(verdicts, (deadline - Date.now()) / 2, entrypoint.logger);
     const answer = reply?.(verdicts);

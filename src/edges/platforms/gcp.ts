@@ -3,15 +3,19 @@ import { invalidOption } from "../../core/base/errors.js";
 import { log, logFailure } from "../../core/base/log.js";
 import { aCount, aString, matching } from "../../core/base/options.js";
 import { type Fields, fieldsOf, isObject, textOf, toBase64 } from "../../core/base/values.js";
-import { Entrypoint, throwIfFailed } from "../../core/delivery/entrypoint.js";
+import { Entrypoint } from "../../core/delivery/entrypoint.js";
 import type { DeliveryOptions } from "../../core/delivery/options.js";
 import type { PlatformRecord } from "../../core/delivery/platform-record.js";
 import type { Layer } from "../../core/envelope/layer.js";
 import { MESSAGE_PUBLISHED } from "../../core/envelope/pubsub.js";
 import type { Router } from "../../core/router/router.js";
+import { withoutFirebase } from "./firebase.js";
+import { throwOnce, tracing } from "./gcp-logs.js";
 import { type OidcOptions, tokenChecker } from "./oidc.js";
 import { layerOfPush, layerOfStructured } from "./push-request.js";
 import { HttpError, readBody } from "./request.js";
+
+export { type StorageObject, storageObject } from "./gcp-storage.js";
 
 /** Options of {@link push}. */
 export interface PushOptions extends DeliveryOptions, OidcOptions {
@@ -22,7 +26,7 @@ export interface PushOptions extends DeliveryOptions, OidcOptions {
 const FUNCTION_TRANSPORTS = ["pubsub", "cloudevent"] as const;
 
 /**
- * A 2nd-generation Cloud Function. It throws if the event failed, which brings it back only if retry is switched on.
+ * A 2nd-generation Cloud Function, or the handler of a Firebase function. It throws if the event failed, which brings it back only if retry is switched on.
  *
  * @example
  * functions.cloudEvent("route", cloudEvent(router, { timeout: 60_000 }));
@@ -31,7 +35,10 @@ export function cloudEvent(router: Router, options: DeliveryOptions = {}): (even
   const entrypoint = new Entrypoint({ name: "cloudEvent", transports: FUNCTION_TRANSPORTS }, router, options);
   // One parameter: with two, the framework waits for a callback.
   return async (event) => {
-    throwIfFailed(await entrypoint.deliver(recordsOfEvent(entrypoint, event)));
+    // The framework puts the request's trace on the event.
+    const logger = tracing(entrypoint.logger, fieldsOf(event).traceparent);
+    const records = recordsOfEvent(entrypoint, withoutFirebase(event));
+    throwOnce(await entrypoint.deliver(records, undefined, { logger }), entrypoint.logger);
   };
 }
 
@@ -60,7 +67,8 @@ export function background(
 ): (data: unknown, context?: unknown) => Promise<void> {
   const entrypoint = new Entrypoint({ name: "background", transports: FUNCTION_TRANSPORTS }, router, options);
   return async (data, context) => {
-    throwIfFailed(await entrypoint.deliver([entrypoint.record({ body: asCloudEvent(data, fieldsOf(context)) })]));
+    const record = entrypoint.record({ body: asCloudEvent(data, fieldsOf(context)) });
+    throwOnce(await entrypoint.deliver([record]), entrypoint.logger);
   };
 }
 
@@ -92,16 +100,16 @@ export function push(
     maxBodyBytes: aCount,
   };
   const entrypoint = new Entrypoint({ name: "push", transports: ["pubsub"], rules }, router, options);
-  const { logger } = entrypoint;
   if (!options.audience && (options.serviceAccount || options.jwksUrl)) {
     throw invalidOption('push: tokens are checked only when "audience" is given too.');
   }
   if (options.audience && !options.serviceAccount) {
-    log(logger, "warn", 'push: without "serviceAccount", a token from any Google account is accepted', {});
+    log(entrypoint.logger, "warn", 'push: without "serviceAccount", a token from any Google account is accepted', {});
   }
   const checkToken = tokenChecker(options);
 
   return async (request, response) => {
+    const logger = tracing(entrypoint.logger, request.headers.traceparent ?? request.headers["x-cloud-trace-context"]);
     try {
       if (request.method !== "POST") throw new HttpError(405, "Events are sent with POST.");
       const started = Date.now();
@@ -111,6 +119,7 @@ export function push(
       const verdicts = await entrypoint.deliver(
         recordsOfLayer(entrypoint, layerOfPush(request.headers, body)),
         timeLeft,
+        { logger },
       );
       response.writeHead(verdicts.every((verdict) => verdict.acknowledged) ? 204 : 500).end();
     } catch (error) {

@@ -2,6 +2,7 @@ import { undecodable } from "../../core/base/errors.js";
 import type { Fields } from "../../core/base/values.js";
 import { fromBase64 } from "../../core/envelope/decode.js";
 import type { Source } from "../../core/envelope/source.js";
+import { integerOf, timeText } from "./firestore-values.js";
 import { readMessage } from "./protobuf.js";
 
 /** Firestore itself allows 20 levels. */
@@ -89,11 +90,6 @@ function plain(bytes: Uint8Array, depth: number): unknown {
   return value;
 }
 
-/** A number where that loses no digit, or else the decimal text, as for DynamoDB. */
-function integerOf(integer: bigint | string): number | string {
-  return Number.isSafeInteger(Number(integer)) ? Number(integer) : String(integer);
-}
-
 function pointOf(bytes: Uint8Array): Fields {
   const point = { latitude: 0, longitude: 0 };
   readMessage(bytes, {
@@ -103,12 +99,8 @@ function pointOf(bytes: Uint8Array): Fields {
   return point;
 }
 
-/** RFC 3339 text, because a `Date` would lose the microseconds. */
 function timeOf(bytes: Uint8Array): string {
   let [seconds, nanos] = [0, 0];
   readMessage(bytes, { 1: (field) => (seconds = Number(field.int64())), 2: (field) => (nanos = field.int32()) });
-  const fraction = String(nanos)
-    .padStart(9, "0")
-    .replace(/(000){1,2}$/, "");
-  return `${new Date(seconds * 1000).toISOString().slice(0, -4)}${fraction}Z`;
+  return timeText(seconds, nanos);
 }
