@@ -18,6 +18,17 @@ export const appOf = (lines, options = "{ partialBatch: true }") => `
   ${lines}
   export const handler = lambda(router, ${options});`;
 
+/** The same for Google, with its entrypoint last. */
+export const googleAppOf = (lines, entrypoint = "export const handler = push(router);") => `
+  import * as functions from "@google-cloud/functions-framework";
+  import { PermanentError, Router } from "eventyard";
+  import { background, cloudEvent, push } from "eventyard/gcp";
+  import { pubsub } from "eventyard/pubsub";
+  const { env } = process;
+  const router = new Router();
+  ${lines}
+  ${entrypoint}`;
+
 export const cloudEvent = (type, data, id = crypto.randomUUID()) => ({
   specversion: "1.0",
   id,

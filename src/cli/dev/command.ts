@@ -7,7 +7,13 @@ import { describeOrigin } from "../origin.js";
 import { OUR_FAULT } from "../our-fault.js";
 import { type AppArgument, appOf, parameterOption } from "../stack/option.js";
 import { harmless, paint, print, type ReportOptions } from "../terminal.js";
+import { AwsCloud } from "./aws-cloud.js";
+import type { Cloud } from "./cloud.js";
+import { GoogleCloud } from "./google/cloud.js";
+import { isGoogleApp } from "./google/detect.js";
+import { googlePlan } from "./google/plan.js";
 import { LocalStack, type Narrator } from "./local-stack.js";
+import { DIFFERENCES } from "./model.js";
 import { defaultPlan, generalLimits, type Plan } from "./plan.js";
 import { DEFAULT_PORT, serve } from "./server.js";
 import { Services } from "./services.js";
@@ -46,38 +52,44 @@ export function addDevCommand(program: Command): void {
 
 async function dev(given: string[], options: DevOptions): Promise<void> {
   const { template, port, json } = options;
-  const apps = given.map(appOf);
-  const services = await Services.start();
-  const plan = await planOf(apps, services.endpoint, options);
-  await services.create(plan);
-  const stack = new LocalStack(plan, services);
+  const cloud = await cloudFor(given.map(appOf), options);
+  const stack = new LocalStack(cloud);
   const { url, close } = await serve(stack, port);
 
   const say = json ? (line: string) => void process.stderr.write(`${line}\n`) : print;
   const stopping = Promise.race(["SIGINT", "SIGTERM", "SIGHUP"].map((signal) => once(process, signal)));
-  for (const line of welcome(url, plan, services)) say(line);
+  for (const line of welcome(url, cloud)) say(line);
   const loaded = stack.start(url, narratorOf(say));
   if (template) watchFile(template, () => say(paint("yellow", `${template} has changed. Start again to apply it.`)));
   if (json) {
     // Without a template, only the app knows all of its queues.
     if (!template) await Promise.race([loaded, stopping, sleep(LOAD_PATIENCE, undefined, { ref: false })]);
-    const queues = Object.fromEntries(plan.queues.map(({ id }) => [id, services.addressOf(id)]));
-    print(jsonLine({ url, endpoint: services.endpoint, queues }));
+    print(jsonLine({ url, ...cloud.directory() }));
   }
 
   await stopping;
   if (template) unwatchFile(template);
   close();
   await stack.stop();
-  await services.close();
+  await cloud.close();
 }
 
-async function planOf(apps: AppArgument[], endpoint: string, options: DevOptions): Promise<Plan> {
+async function cloudFor(apps: AppArgument[], options: DevOptions): Promise<Cloud> {
   const { template, parameter, retryAfter } = options;
   const [first] = apps as [AppArgument];
   if (!template && (apps.length > 1 || first.id || parameter)) {
     throw new Error("Several apps, logical ids and parameters need a template. Add --template <file>.");
   }
+  if (!template && (await isGoogleApp(first.file))) return new GoogleCloud(googlePlan(first.file, retryAfter));
+  const services = await Services.start();
+  const plan = await awsPlanOf(apps, services.endpoint, options);
+  await services.create(plan);
+  return new AwsCloud(plan, services);
+}
+
+async function awsPlanOf(apps: AppArgument[], endpoint: string, options: DevOptions): Promise<Plan> {
+  const { template, parameter, retryAfter } = options;
+  const [first] = apps as [AppArgument];
   const plan = template ? await templatePlan(template, apps, endpoint, parameter) : defaultPlan(first.file, endpoint);
   return {
     ...plan,
@@ -86,10 +98,12 @@ async function planOf(apps: AppArgument[], endpoint: string, options: DevOptions
   };
 }
 
-function welcome(url: string, { queues, topics, limits }: Plan, services: Services): string[] {
+function welcome(url: string, cloud: Cloud): string[] {
+  const { plan, endpoint } = cloud;
+  const { queues, topics, limits } = plan;
   const addresses = [
-    ["Endpoint", services.endpoint] as const,
-    ...[...topics, ...queues].map(({ id }) => [id, services.addressOf(id)] as const),
+    ...(endpoint ? [["Endpoint", endpoint] as const] : []),
+    ...[...topics, ...queues].map(({ id }) => [id, cloud.addressOf(id)] as const),
   ];
   const width = Math.max(...addresses.map(([name]) => name.length));
   return [
@@ -97,7 +111,7 @@ function welcome(url: string, { queues, topics, limits }: Plan, services: Servic
     "",
     ...addresses.map(([name, address]) => `  ${harmless(name.padEnd(width))}  ${paint("dim", address)}`),
     "",
-    "Not as on AWS:",
+    `${DIFFERENCES[plan.cloud]}:`,
     ...limits.map((limit) => `  - ${harmless(limit)}`),
     "",
   ];
@@ -107,7 +121,7 @@ function narratorOf(say: (line: string) => void): Narrator {
   const tell = (from: string, text: string) => say(`${paint("dim", `${from} |`)} ${text}`);
   return {
     output: (from, line) => tell(from, harmless(line)),
-    madeQueue: (from, id, url) => tell(from, `It reads the queue ${harmless(id)}, at ${paint("dim", url)}`),
+    madeSource: (from, what, address) => tell(from, `It reads ${harmless(what)}, at ${paint("dim", address)}`),
     failed(from, fault) {
       // The app logs each failure. This adds what its log does not say plainly.
       const origin = describeOrigin(fault);

@@ -2,9 +2,11 @@ import { setImmediate as breathe, setTimeout as sleep } from "node:timers/promis
 import { toError } from "../../core/base/errors.js";
 import type { Cause } from "../../core/base/log.js";
 import type { Fields } from "../../core/base/values.js";
+import type { Audience, Feed } from "./cloud.js";
 import { cut, excerptOf } from "./excerpt.js";
+import { deleted, type Fate, kept, ownTrip, untraced } from "./fates.js";
 import { failureRecordOf, failuresIn, MAX_PAYLOAD, snsEventOf, sqsRecordOf } from "./lambda-rules.js";
-import type { Status, Trace, Trip } from "./model.js";
+import type { Trace, Trip } from "./model.js";
 import { originalOfInvocation, originalOfMessage } from "./originals.js";
 import type { LocalMapping, Plan } from "./plan.js";
 import type { Sandbox } from "./sandbox.js";
@@ -29,20 +31,11 @@ interface Pending {
   readonly dueAt: number;
 }
 
-type Fate = [status: Status, outcome: string];
-
-export interface Audience {
-  trip(trip: Trip): void;
-  trouble(message: string): void;
-}
-
-const untraced = (): Trace => ({ events: [], forwards: [], logs: [] });
-
 /**
  * Lambda's part for one function: it polls the queues, invokes the function, and acts on the answer. Its sources take
  * turns, and nothing is received while the function is busy or broken, so a message's count and time are its own.
  */
-export class Feeder {
+export class Feeder implements Feed {
   readonly sandbox: Sandbox;
   readonly #services: Services;
   readonly #audience: Audience;
@@ -159,7 +152,7 @@ export class Feeder {
       const trace = traces.get(message.MessageId) ?? { ...untraced(), error: cause };
       const fate = failed.has(message.MessageId)
         ? kept(trace, cause, this.#futureOf(message, queue, waitOf(message)))
-        : deleted(trace, mapping.honoursPartialReply ? "the reply did not list it" : IGNORED_REPLY);
+        : deleted(trace, lossBy(mapping.honoursPartialReply ? "the reply did not list it" : IGNORED_REPLY));
       this.#tellOf(message, queue, trace, fate);
     }
     const received = new Set<string | undefined>(ids);
@@ -193,7 +186,7 @@ export class Feeder {
     for (const trace of received.length > 0 ? received : [{ ...untraced(), record: requestId, error }]) {
       const fate = future
         ? kept(trace, error, future[1], future[0])
-        : deleted(trace, "an asynchronous invocation has no partial reply");
+        : deleted(trace, lossBy("an asynchronous invocation has no partial reply"));
       const body = trace.events.length > 0 ? undefined : excerptOf(event);
       this.#tell(trace, fate, { source, attempt, body, original });
     }
@@ -218,14 +211,8 @@ export class Feeder {
     return ["dead-lettered", `Lambda has given it up, and sent it to ${onFailure}.`];
   }
 
-  /** For what the app has routed by itself, such as with `router.invoke` as it loads. */
   tellOfOwnWork(traces: readonly Trace[]): void {
-    for (const trace of traces) {
-      this.#tell(trace, [trace.error ? "failed" : "done", "The app began it itself."], {
-        source: undefined,
-        attempt: 1,
-      });
-    }
+    for (const trace of traces) this.#audience.trip(ownTrip(this.sandbox.spec.id, trace));
   }
 
   #tellOf(message: QueueMessage, source: string, trace: Trace, fate: Fate): void {
@@ -243,18 +230,4 @@ export class Feeder {
 
 const IGNORED_REPLY = "the mapping ignores the reply. Add FunctionResponseTypes: [ReportBatchItemFailures]";
 
-/** The fate of a record that Lambda takes for done. `reason` is why it would, if the app did not finish it. */
-function deleted({ acknowledged, deadLetter }: Trace, reason: string): Fate {
-  if (acknowledged === false) return ["lost", `It failed, but Lambda has deleted it: ${reason}.`];
-  if (!deadLetter) return ["done", "It was finished and acknowledged."];
-  const { id, kind } = deadLetter.outlet;
-  const fate = kind === "outside" ? `for ${id} was caught` : `went to ${id}`;
-  return ["dead-lettered", `The app gave it up, and its letter ${fate}.`];
-}
-
-/** The fate of a record that Lambda takes for failed. */
-function kept({ acknowledged }: Trace, cause: Cause | undefined, future: string, status: Status = "failed"): Fate {
-  return acknowledged && status === "failed"
-    ? ["repeated", `It was finished, but its invocation failed${cause ? ` (${cause.name})` : ""}. ${future}`]
-    : [status, future];
-}
+const lossBy = (reason: string) => `Lambda has deleted it: ${reason}`;

@@ -1,4 +1,5 @@
 import { stemOf } from "../stack/read.js";
+import { nameIn } from "./google/plan.js";
 import type { Depth, FlowEdge, FlowNode, FlowRow, Forward, Outlet, Trip } from "./model.js";
 import { isFifo, type Plan, takesFailures } from "./plan.js";
 import type { Sandbox } from "./sandbox.js";
@@ -35,7 +36,8 @@ function addForwards(tally: Tally, forwards: readonly Forward[]): void {
 }
 
 /** An id's generated ending is left off, unless only that tells it from another. */
-function labelOf(id: string, { topics, queues, functions }: Plan): string {
+function labelOf(id: string, { cloud, topics, queues, functions }: Plan): string {
+  if (cloud === "google") return nameIn(id);
   const stem = stemOf(id);
   return [...topics, ...queues, ...functions].some((other) => other.id !== id && stemOf(other.id) === stem) ? id : stem;
 }
@@ -112,7 +114,14 @@ export class Flow {
           edges.push({ from: id, row, to, count, isFailure: kind === "letters" });
           if (outlet.kind === "local") continue;
           const sum = count + (outside.get(to)?.count ?? 0);
-          outside.set(to, { id: to, kind: outlet.kind, label: outlet.id, count: sum });
+          const { isTopic } = outlet;
+          outside.set(to, {
+            id: to,
+            kind: outlet.kind,
+            label: isTopic ? nameIn(outlet.id) : outlet.id,
+            count: sum,
+            isTopic,
+          });
         }
       });
       const to = spec.onFailure;

@@ -4,6 +4,7 @@ import { HttpError } from "../../edges/platforms/request.js";
 import { type Dead, MOVED, readDead } from "../dlq/dead.js";
 import { fromSqs } from "../dlq/pulled.js";
 import { replaysOf } from "../dlq/replay.js";
+import type { DeadLetters } from "./cloud.js";
 import type { Feeder } from "./feeder.js";
 import type { Letter, Trip } from "./model.js";
 import { arnOf, type LocalFunction, type Plan, takesFailures } from "./plan.js";
@@ -18,7 +19,7 @@ const HIDDEN = 600;
 type LastFailure = Pick<Trip, "function" | "source" | "error"> & { topic: string | undefined };
 
 /** Lists the stack's dead letters, and replays them. */
-export class Letters {
+export class Letters implements DeadLetters {
   readonly #plan: Plan;
   readonly #services: Services;
   readonly #feeders: ReadonlyMap<string, Feeder>;
@@ -37,7 +38,6 @@ export class Letters {
     this.#failures.set(record, { function: from, source, error, topic: events[0]?.topic });
   }
 
-  /** The first of each queue, newest first. */
   async list(): Promise<Letter[]> {
     const letters: Letter[] = [];
     for (const { id: queue } of this.#plan.queues.filter(({ id }) => takesFailures(this.#plan, id))) {
@@ -46,7 +46,6 @@ export class Letters {
     return letters.sort((a, b) => b.sentAt - a.sentAt);
   }
 
-  /** Replays one message of a queue, or all that it holds now. Each is deleted only after it has been accepted. */
   replay(queue: string, messageId?: string): Promise<{ replayed: number; left: number }> {
     const replaying = this.#replaying.then(() => this.#replay(queue, messageId));
     this.#replaying = replaying.catch(() => {});

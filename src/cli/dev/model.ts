@@ -4,6 +4,11 @@ import type { Cause } from "../../core/base/log.js";
 import type { Attributes } from "../../core/event/event.js";
 import type { EventReport, ForwardReport } from "../trace.js";
 
+export type CloudName = "aws" | "google";
+
+/** How the page and the terminal head the list of what is not imitated. */
+export const DIFFERENCES: Record<CloudName, string> = { aws: "Not as on AWS", google: "Not as on Google Cloud" };
+
 /** A value as JSON text, cut if it is long. None stands for `undefined`. */
 export type Excerpt = string | undefined;
 
@@ -11,6 +16,8 @@ export type Excerpt = string | undefined;
 export interface Outlet {
   readonly kind: "local" | "slack" | "outside";
   readonly id: string;
+  /** Whether a place outside is a Pub/Sub topic. */
+  readonly isTopic?: boolean;
 }
 
 export interface Forward extends Omit<ForwardReport, "route" | "data"> {
@@ -68,7 +75,7 @@ export interface Original {
   readonly submission: Submission;
 }
 
-/** One delivery of one record: what the app did, and what Lambda made of that. */
+/** One delivery of one record: what the app did, and what the platform made of that. */
 export interface Trip extends Trace {
   readonly function: string;
   /** The queue or topic that it came from. */
@@ -140,6 +147,8 @@ export interface FlowNode {
   readonly depth?: Depth | undefined;
   readonly rows?: FlowRow[];
   readonly isFifo?: boolean;
+  /** Whether a place outside is a Pub/Sub topic. */
+  readonly isTopic?: boolean | undefined;
   readonly state?: "loading" | "ready" | "broken";
   /** Why a function is broken. */
   readonly error?: string | undefined;
@@ -171,7 +180,7 @@ export interface Letter {
   readonly id: string;
   readonly route: string | undefined;
   readonly cause: Fault;
-  /** That SQS has moved it, where `cause` is the error of its last delivery. */
+  /** That the service has moved it, where `cause` is the error of its last delivery. */
   readonly move: Cause | undefined;
   readonly sentAt: number;
   readonly example: string;
@@ -182,8 +191,9 @@ export interface Letter {
 
 /** What the page asks for again and again. */
 export interface Overview {
+  readonly cloud: CloudName;
   readonly title: string;
-  readonly endpoint: string;
+  readonly endpoint: string | undefined;
   readonly limits: string[];
   readonly nodes: FlowNode[];
   readonly edges: FlowEdge[];
@@ -199,6 +209,15 @@ export interface Submission {
   /** The type of each attribute that is not a `String`. A binary one's value is in base64. */
   readonly types?: Attributes;
   readonly group?: string | undefined;
+}
+
+/** A message for a local Pub/Sub topic. */
+export interface Publication {
+  readonly topic: string;
+  /** In base64. */
+  readonly data: string;
+  readonly attributes: Attributes;
+  readonly orderingKey?: string | undefined;
 }
 
 /** A message that a route takes, if it is sent to this target. */

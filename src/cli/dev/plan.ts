@@ -1,18 +1,20 @@
 import { basename } from "node:path";
 import type { Fields } from "../../core/base/values.js";
 import { Topic } from "../../core/topic/topic.js";
+import type { CloudName } from "./model.js";
 
 export const ACCOUNT = "000000000000";
 export const REGION = "us-east-1";
 
 /** What is to run on this machine. Its parts name each other by logical id. */
 export interface Plan {
+  readonly cloud: CloudName;
   readonly title: string;
   readonly queues: LocalQueue[];
   readonly topics: LocalTopic[];
   readonly subscriptions: LocalSubscription[];
   readonly functions: LocalFunction[];
-  /** What is not as it would be on AWS, in sentences. */
+  /** What is not as it would be in the cloud, in sentences. */
   readonly limits: string[];
 }
 
@@ -103,7 +105,7 @@ export function generalLimits({ queues, functions, subscriptions }: Plan): strin
 
 // What an app gets without a template.
 
-const APP = "App";
+export const APP = "App";
 const DEAD_LETTERS: LocalQueue = { id: "DeadLetters", name: "dead-letters", visibility: 30 };
 const INBOX: LocalQueue = {
   id: "Inbox",
@@ -120,7 +122,7 @@ export function defaultMapping(queue: string): LocalMapping {
 
 /** A queue like the inbox for each other one that these patterns name, as `aws.sqs.orders` names `orders`. */
 export function queuesNamedBy(patterns: readonly string[]): LocalQueue[] {
-  const names = new Set(patterns.flatMap((pattern) => queueNamesIn(Topic.parse(pattern))));
+  const names = new Set(namesIn(patterns, "aws", "sqs").filter((name) => QUEUE_NAME.test(name)));
   for (const { name } of [INBOX, DEAD_LETTERS]) names.delete(name);
   return [...names].map((name) => {
     const id = [APP, INBOX.id, DEAD_LETTERS.id].includes(name) ? `${name} (queue)` : name;
@@ -128,17 +130,23 @@ export function queuesNamedBy(patterns: readonly string[]): LocalQueue[] {
   });
 }
 
-function queueNamesIn(pattern: Topic): string[] {
-  const [provider = [], service = [], queues = []] = pattern.parts.map((part) =>
-    part.kind === "literal" ? [part.value] : part.kind === "choice" ? part.options : [],
-  );
-  if (!provider.includes("aws") || !service.includes("sqs")) return [];
-  return queues.filter((name) => QUEUE_NAME.test(name) && pattern.match(Topic.join(["aws", "sqs", name])));
+/** The resources of one service that these patterns name. A wildcard names none. */
+export function namesIn(patterns: readonly string[], provider: string, service: string): string[] {
+  const names = patterns.flatMap((text) => {
+    const pattern = Topic.parse(text);
+    const [providers = [], services = [], resources = []] = pattern.parts.map((part) =>
+      part.kind === "literal" ? [part.value] : part.kind === "choice" ? part.options : [],
+    );
+    if (!providers.includes(provider) || !services.includes(service)) return [];
+    return resources.filter((name) => pattern.match(Topic.join([provider, service, name])));
+  });
+  return [...new Set(names)];
 }
 
 /** The stack before the app has loaded. The queues that its routes name are added then. */
 export function defaultPlan(file: string, endpoint: string): Plan {
   return {
+    cloud: "aws",
     title: basename(file),
     queues: [INBOX, DEAD_LETTERS],
     topics: [],

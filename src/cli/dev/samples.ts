@@ -13,6 +13,9 @@ const ANY_DATA = { id: "o-1001", total: 120 };
 /** The topics that services give their events, where an app chooses the others. */
 const OF_A_SERVICE = /^(aws|gcp|azure)\./;
 
+/** The names of the samples that a Google app can be sent. */
+const FOR_GOOGLE = /pubsub|storage|firestore|cloudevent/;
+
 /** A target whose messages reach a function. */
 interface Way {
   readonly target: string;
@@ -28,7 +31,8 @@ interface Known {
 
 /** The routes' samples come best first: where the stack begins, and by the way that the route is meant for. */
 export async function samplesFor(plan: Plan, sandboxes: readonly Sandbox[]): Promise<Samples> {
-  const sources = Object.fromEntries(Object.entries(SAMPLES).map(([name, make]) => [name, make()]));
+  const offered = Object.entries(SAMPLES).filter(([name]) => plan.cloud === "aws" || FOR_GOOGLE.test(name));
+  const sources = Object.fromEntries(offered.map(([name, make]) => [name, make()]));
   const known = await topicsOf(Object.values(sources));
   const outlets = sandboxes.flatMap(({ outline }) => outline.routes.flatMap((route) => route.outlets));
   const isFed = ({ target }: Way) => outlets.some(({ kind, id }) => kind === "local" && id === target);
@@ -49,7 +53,10 @@ export async function samplesFor(plan: Plan, sandboxes: readonly Sandbox[]): Pro
 }
 
 /** Queues come first, because a subscription's filter policy may drop what is published. */
-function waysInto({ id, mappings }: LocalFunction, { queues, topics, subscriptions }: Plan): Way[] {
+function waysInto({ id, mappings }: LocalFunction, { cloud, queues, topics, subscriptions }: Plan): Way[] {
+  if (cloud === "google") {
+    return [...topics.map((each) => ({ target: each.id, topic: `gcp.pubsub.${segment(each.name)}` })), { target: id }];
+  }
   const nameOf = (wanted: string) => segment([...queues, ...topics].find((each) => each.id === wanted)?.name);
   const read = mappings.map(({ queue }) => queue);
   return [

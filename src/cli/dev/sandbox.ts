@@ -5,7 +5,7 @@ import { devNull } from "node:os";
 import { createInterface } from "node:readline";
 import { ownFile } from "./files.js";
 import type { Report, Request, Result, Setup } from "./function/protocol.js";
-import type { Fault, Outline, Trace } from "./model.js";
+import type { Fault, Outline, Publication, Trace } from "./model.js";
 import { type LocalFunction, type LocalQueue, REGION } from "./plan.js";
 
 /** Milliseconds that an app may take to load, and that an invocation may keep a reload waiting. */
@@ -27,6 +27,7 @@ export interface Listener {
   /** Hears that the app has loaded, or has failed to. */
   loaded(): void;
   background(traces: Trace[]): void;
+  published(publication: Publication): void;
 }
 
 /** Dummy credentials, no metadata look-ups, and every AWS request to the stand-ins. */
@@ -109,7 +110,7 @@ export class Sandbox {
     const child = fork(ownFile("function.js"), [JSON.stringify(this.#setup)], {
       env: {
         ...Object.fromEntries(inherited),
-        AWS_LAMBDA_FUNCTION_NAME: this.spec.id,
+        ...(this.#setup.cloud === "aws" && { AWS_LAMBDA_FUNCTION_NAME: this.spec.id }),
         ...this.spec.environment,
         ...this.#setup.confinement,
       },
@@ -160,6 +161,7 @@ export class Sandbox {
     else if (report.kind === "broken") this.#settle(report.error, report.isOurs);
     else if (report.kind === "crashing") this.#crash = report.error;
     else if (report.kind === "background") this.#listener.background(report.traces);
+    else if (report.kind === "published") this.#listener.published(report.publication);
     else if (report.kind === "ready") {
       [this.outline, this.routeQueues] = [report.outline, report.queues];
       this.#settle(undefined);

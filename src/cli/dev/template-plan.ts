@@ -28,7 +28,7 @@ export async function templatePlan(
 ): Promise<Plan> {
   const home = { "AWS::Region": REGION, "AWS::AccountId": ACCOUNT };
   const stack = await readStack(file, { endpoint, parameters: { ...parameters, ...home } });
-  return { title: basename(file), ...new Planner(stack).plan(assignApps(stack, file, apps)) };
+  return { cloud: "aws", title: basename(file), ...new Planner(stack).plan(assignApps(stack, file, apps)) };
 }
 
 class Planner {
@@ -39,7 +39,7 @@ class Planner {
     this.#stack = stack;
   }
 
-  plan(files: ReadonlyMap<StackFunction, string>): Omit<Plan, "title"> {
+  plan(files: ReadonlyMap<StackFunction, string>): Omit<Plan, "cloud" | "title"> {
     const stack = this.#stack;
     for (const { resource, message } of stack.unread) this.#miss(resource, message);
     for (const each of stack.functions) {

@@ -40,15 +40,15 @@ export class Entrypoint implements Reception {
   readonly sources: readonly Source[];
   readonly table: readonly Source[];
   readonly transports: readonly EnvelopeKind[];
-  readonly #platform: Platform;
-  readonly #router: unknown;
+  readonly platform: Platform;
+  readonly router: unknown;
   /** The sources that are listed, or have been warned of. */
   readonly #known: string[];
 
   constructor(platform: Platform, router: unknown, options: DeliveryOptions & { partialBatch?: boolean }) {
     const { name, transports, rules } = platform;
-    this.#platform = platform;
-    this.#router = router;
+    this.platform = platform;
+    this.router = router;
     this.core = coreOf(name, router);
     checkOptions(name, options, { ...DELIVERY_RULES, ...rules });
     if ((options.maxAttempts || options.maxAge) && !options.deadLetter) {
@@ -77,7 +77,7 @@ export class Entrypoint implements Reception {
 
   /** The same entrypoint with some options replaced, for tools. */
   with(changes: DeliveryOptions): Entrypoint {
-    return new Entrypoint(this.#platform, this.#router, { ...this.options, ...changes });
+    return new Entrypoint(this.platform, this.router, { ...this.options, ...changes });
   }
 
   /**

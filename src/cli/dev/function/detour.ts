@@ -1,8 +1,11 @@
 import { fieldsOf } from "../../../core/base/values.js";
 import type { Forwarder, OutputInit } from "../../../core/outbox/contract.js";
 import { sqs } from "../../../edges/forwarders/lean/index.js";
-import type { Outlet } from "../model.js";
+import { pubsub } from "../../../edges/forwarders/pubsub.js";
+import { nameIn, topicId } from "../google/plan.js";
+import type { Outlet, Publication } from "../model.js";
 import type { Setup } from "./protocol.js";
+import { clientFor } from "./topics.js";
 
 /** Where an output goes in place of its own destination. Without `via`, it is caught: shown, and not sent. */
 export interface Detour {
@@ -19,15 +22,17 @@ export class Detours {
   readonly #local: Map<string, string>;
   #known = new WeakMap<Forwarder, Detour>();
   readonly #forLetters: Detour | undefined;
+  readonly #publish: (publication: Publication) => void;
 
-  constructor(setup: Setup) {
+  constructor(setup: Setup, publish: (publication: Publication) => void) {
+    this.#publish = publish;
     this.#setup = setup;
     this.#local = new Map(Object.entries(setup.local));
-    const { caughtLetters: queueUrl } = setup;
-    this.#forLetters = queueUrl ? this.of(sqs({ queueUrl })) : undefined;
+    const { cloud, caughtLetters: to } = setup;
+    this.#forLetters = to ? this.of(cloud === "google" ? pubsub({ topicName: to }) : sqs({ queueUrl: to })) : undefined;
   }
 
-  /** Counts one more queue as local. */
+  /** Counts one more queue or topic as local. */
   addLocal(url: string, id: string): void {
     this.#local.set(url, id);
     this.#known = new WeakMap();
@@ -55,10 +60,19 @@ export class Detours {
     const { name, resources } = forwarder;
     const { slackUrl } = this.#setup;
     const [target, another] = resources.filter(({ kind }) => kind !== "s3");
+    if (this.#setup.cloud === "google" && target?.kind === "pubsub" && !another)
+      return this.#toTopic(forwarder, target.id);
     const id = target && !another ? this.#local.get(target.id) : undefined;
     const via = remake(forwarder, id ? WITHOUT_CLIENTS : name === "slack" ? [{ webhookUrl: slackUrl }] : []);
     if (!via) return { outlet: { kind: "outside", id: name } };
     return { outlet: id ? { kind: "local", id } : { kind: "slack", id: name }, via };
+  }
+
+  /** A topic goes by its name, whatever its project. */
+  #toTopic(forwarder: Forwarder, resource: string): Detour {
+    const id = topicId(nameIn(resource));
+    const via = this.#local.has(id) ? remake(forwarder, [{ client: clientFor(id, this.#publish) }]) : undefined;
+    return { outlet: via ? { kind: "local", id } : { kind: "outside", id, isTopic: true }, via };
   }
 }
 

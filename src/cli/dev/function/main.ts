@@ -4,8 +4,9 @@ import { format } from "node:util";
 import { stop as stopBundler } from "esbuild";
 import { toError } from "../../../core/base/errors.js";
 import { beginInspection } from "../../../core/base/process.js";
+import type { Fields } from "../../../core/base/values.js";
 import { ENTRYPOINT, type Entrypoint } from "../../../core/delivery/entrypoint.js";
-import { DELIVERY_RULES } from "../../../core/delivery/options.js";
+import { DELIVERY_RULES, type DeliveryOptions } from "../../../core/delivery/options.js";
 import { loadHash } from "../../../core/outbox/hash.js";
 import type { Router } from "../../../core/router/router.js";
 import type { Row } from "../../../core/routing/table.js";
@@ -17,10 +18,12 @@ import { faultOf } from "../../cause.js";
 import { opensLetters } from "../../dlq/replay.js";
 import { originOf } from "../../origin.js";
 import { plain } from "../../terminal.js";
+import { subscriptionsNamedBy, topicId } from "../google/plan.js";
 import type { Outline } from "../model.js";
 import { arnOf, type LocalQueue, queuesNamedBy, queueUrl } from "../plan.js";
 import { Detours } from "./detour.js";
-import type { Report, Request, Setup } from "./protocol.js";
+import { googleCaller } from "./google.js";
+import type { Delivery, Report, Request, Setup } from "./protocol.js";
 import { Recorder } from "./recorder.js";
 import { samplesOf } from "./sample.js";
 import { Waits } from "./waits.js";
@@ -28,7 +31,7 @@ import { Waits } from "./waits.js";
 type Handler = (event: unknown, context: object) => unknown;
 
 const setup: Setup = JSON.parse(process.argv.pop() as string);
-const detours = new Detours(setup);
+const detours = new Detours(setup, (publication) => tell({ kind: "published", publication }));
 const recorder = new Recorder(detours);
 const waits = new Waits();
 const cores: Core[] = [];
@@ -55,15 +58,23 @@ async function load(onSources: (files: string[]) => void): Promise<Handler> {
   const core = own?.core ?? findCore(router) ?? cores.findLast(entrypointOf);
   // A release that does not announce its routers could send from one that is not seen here.
   if (core && !cores.includes(core)) throw new Error(`${setup.file} uses an older eventyard than this command does.`);
-  const handler = exports[setup.handler] ?? (router && handlerFor(router as Router));
-  if (typeof handler !== "function") {
-    throw new Error(
-      `${setup.file} exports no "${setup.handler}". Add: export const ${setup.handler} = lambda(router);`,
-    );
-  }
+  const app = own ?? entrypointOf(core);
+  const handler = setup.cloud === "google" ? googleHandlerOf(exports, router, app) : lambdaHandlerOf(exports, router);
   const queues = adoptQueuesOf(routesOf(core));
-  tell({ kind: "ready", queues, outline: await outlineOf(core, own ?? entrypointOf(core)) });
-  return handler as Handler;
+  tell({ kind: "ready", queues, outline: await outlineOf(core, app) });
+  return handler;
+}
+
+function lambdaHandlerOf(exports: Fields, router: unknown): Handler {
+  const handler = exports[setup.handler] ?? (router && handlerFor(router as Router));
+  if (typeof handler === "function") return handler as Handler;
+  throw new Error(`${setup.file} exports no "${setup.handler}". Add: export const ${setup.handler} = lambda(router);`);
+}
+
+function googleHandlerOf(exports: Fields, router: unknown, app: Entrypoint | undefined): Handler {
+  if (!app && !router) throw new Error(`${setup.file} has no entrypoint. Add: export const handler = push(router);`);
+  const call = googleCaller(exports, app ?? { router, options: {} }, sharedOptionsOf(app));
+  return (delivery) => call(delivery as Delivery);
 }
 
 function routesOf(core: Core | undefined): Row[] {
@@ -73,18 +84,29 @@ function routesOf(core: Core | undefined): Row[] {
 
 /** The queues that dev is to make for these routes. Forwards to them count as local from now on. */
 function adoptQueuesOf(routes: readonly Row[]): LocalQueue[] {
-  const { routeQueuesAt: endpoint } = setup;
+  const { cloud, routeQueuesAt: endpoint } = setup;
+  const patterns = routes.map(({ route }) => route.topic);
+  if (cloud === "google") {
+    const subscriptions = subscriptionsNamedBy(patterns);
+    for (const { name } of subscriptions) detours.addLocal(topicId(name), topicId(name));
+    return subscriptions;
+  }
   if (!endpoint) return [];
-  const queues = queuesNamedBy(routes.map(({ route }) => route.topic));
+  const queues = queuesNamedBy(patterns);
   for (const { id, name } of queues) detours.addLocal(queueUrl(endpoint, name), id);
   return queues;
 }
 
 /** For an app that is a worker, or another platform's function. */
 function handlerFor(router: Router): Handler {
-  const options = Object.entries(entrypointOf(findCore(router))?.options ?? {});
-  const shared = Object.fromEntries(options.filter(([name]) => name in DELIVERY_RULES || name === "redeliver"));
+  const shared = sharedOptionsOf(entrypointOf(findCore(router)), "redeliver");
   return lambda(router, { ...shared, partialBatch: setup.partialBatch });
+}
+
+/** The options of an entrypoint that every other one takes too, and those that are named. */
+function sharedOptionsOf(app: Entrypoint | undefined, ...more: string[]): DeliveryOptions {
+  const options = Object.entries(app?.options ?? {});
+  return Object.fromEntries(options.filter(([name]) => name in DELIVERY_RULES || more.includes(name)));
 }
 
 async function outlineOf(core: Core | undefined, app: Entrypoint | undefined): Promise<Outline> {

@@ -1,22 +1,24 @@
 // What `dev` and a function's process send each other.
 
-import type { Fault, Outline, Trace } from "../model.js";
+import type { PubsubMessage } from "../google/backlog.js";
+import type { CloudName, Fault, Outline, Publication, Trace } from "../model.js";
 import type { LocalQueue } from "../plan.js";
 
 /** The process's one argument. */
 export interface Setup {
+  readonly cloud: CloudName;
   readonly file: string;
   readonly handler: string;
   /** For an app that exports a router and no handler. */
   readonly partialBatch: boolean;
   /** The variables that keep the SDKs on this machine. */
   readonly confinement: Readonly<Record<string, string>>;
-  /** The logical id of each local queue's URL and topic's ARN. */
+  /** The logical id of each local queue's URL and topic's ARN. A Pub/Sub topic is under its id. */
   readonly local: Readonly<Record<string, string>>;
   /** Where the queues that its routes name are to be made, if no template says which there are. */
   readonly routeQueuesAt: string | undefined;
   readonly slackUrl: string;
-  /** The URL of the queue that takes dead letters which would leave this machine. */
+  /** The URL of the queue, or the id of the Pub/Sub topic, that takes dead letters which would leave this machine. */
   readonly caughtLetters: string | undefined;
 }
 
@@ -25,6 +27,16 @@ export interface Request {
   readonly requestId: string;
   readonly deadline: number;
 }
+
+/** A Pub/Sub message, from the topic and subscription of this name. */
+export interface MessageDelivery {
+  readonly name: string;
+  readonly message: PubsubMessage;
+  readonly attempt: number;
+}
+
+/** The `event` of a request to a Google app. Only the process knows in which shape the app takes it. */
+export type Delivery = MessageDelivery | { readonly event: unknown };
 
 export interface Result {
   readonly traces: Trace[];
@@ -40,5 +52,6 @@ export type Report =
   | { readonly kind: "broken"; readonly error: string; readonly isOurs: boolean }
   | { readonly kind: "crashing"; readonly error: Fault }
   | { readonly kind: "changed" }
+  | { readonly kind: "published"; readonly publication: Publication }
   | { readonly kind: "background"; readonly traces: Trace[] }
   | ({ readonly kind: "result" } & Result);

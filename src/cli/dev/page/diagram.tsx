@@ -3,6 +3,7 @@ import type { FlowEdge, FlowNode, FlowRow } from "../model.js";
 import { Group } from "./focus.js";
 import { type Box, layOut } from "./layout.js";
 import { Icon, number } from "./parts.js";
+import { useWords } from "./words.js";
 
 interface Props {
   nodes: FlowNode[];
@@ -60,18 +61,17 @@ export function Diagram({ nodes, edges, ...actions }: Props) {
   );
 }
 
-function captionOf({ kind, depth, count = 0, state, detail, isFifo }: FlowNode): string {
-  const order = isFifo ? "FIFO · " : "";
+function captionOf({ kind, depth, count = 0, state, detail, isFifo, isTopic }: FlowNode, prefix = ""): string {
+  const order = isFifo ? "FIFO · " : prefix;
   if (depth)
     return `${order}${number(depth.waiting)} waiting${depth.inFlight ? ` · ${number(depth.inFlight)} in flight` : ""}`;
   if (kind === "function") return state === "ready" ? (detail ?? "") : `${state} · ${detail}`;
   if (kind === "topic") return `${order}topic`;
-  return `${number(count)} caught`;
+  return `${isTopic ? "topic · " : ""}${number(count)} caught`;
 }
 
-const HINTS: Record<FlowNode["kind"], string> = {
+const HINTS: Record<Exclude<FlowNode["kind"], "queue">, string> = {
   topic: "Publish an event to this topic",
-  queue: "Send an event to this queue",
   function: "Invoke this function",
   "dead letters": "See the dead letters",
   slack: "See the Slack messages",
@@ -80,6 +80,7 @@ const HINTS: Record<FlowNode["kind"], string> = {
 
 function Node({ box: { node, x, y, width }, onNode, onRow }: { box: Box } & Pick<Props, "onNode" | "onRow">) {
   const { kind, label, rows, state, depth } = node;
+  const { queueHint, captions } = useWords();
   const isAlarming = state === "broken" || (kind === "dead letters" && Boolean(depth?.waiting));
   return (
     <div
@@ -88,11 +89,16 @@ function Node({ box: { node, x, y, width }, onNode, onRow }: { box: Box } & Pick
       data-alarm={isAlarming}
       style={{ left: `${x}px`, top: `${y}px`, width: `${width}px` }}
     >
-      <button type="button" class="head" title={`${label}: ${HINTS[kind]}`} onClick={() => onNode(node)}>
-        <Icon name={kind} />
+      <button
+        type="button"
+        class="head"
+        title={`${label}: ${kind === "queue" ? queueHint : HINTS[kind]}`}
+        onClick={() => onNode(node)}
+      >
+        <Icon name={node.isTopic ? "topic" : kind} />
         <span>
           <b>{kind === "slack" ? "Slack" : label}</b>
-          <small>{captionOf(node)}</small>
+          <small>{captionOf(node, captions[kind])}</small>
         </span>
       </button>
       {rows?.length ? (

@@ -1,7 +1,7 @@
 import { render } from "preact";
 import { useEffect, useLayoutEffect, useState } from "preact/hooks";
 import { OUR_FAULT } from "../../our-fault.js";
-import type { FlowNode, FlowRow, Overview, Submission } from "../model.js";
+import { DIFFERENCES, type FlowNode, type FlowRow, type Overview, type Submission } from "../model.js";
 import type { Sender } from "./actions.js";
 import { post, useLive } from "./api.js";
 import { Diagram } from "./diagram.js";
@@ -12,8 +12,9 @@ import { useLink } from "./link.js";
 import { Empty, Icon, number } from "./parts.js";
 import { BLANK, draftOf, SendForm } from "./send.js";
 import { Slack } from "./slack.js";
+import { WORDS, WordsContext } from "./words.js";
 
-const TABS = ["Events", "Slack", "Dead letters", "Not as on AWS"] as const;
+const TABS = ["Events", "Slack", "Dead letters", "Differences"] as const;
 type Tab = (typeof TABS)[number];
 
 const EVERYTHING: Query = { search: "", problems: false };
@@ -25,12 +26,17 @@ function Page() {
     `overview?by-event&search=${encodeURIComponent(query.search)}${query.problems ? "&problems" : ""}`,
   );
   if (!value) return error ? <Empty title={error} /> : null;
-  return <Yard overview={value} error={error} query={query} onQuery={setQuery} />;
+  return (
+    <WordsContext.Provider value={WORDS[value.cloud]}>
+      <Yard overview={value} error={error} query={query} onQuery={setQuery} />
+    </WordsContext.Provider>
+  );
 }
 
 function Yard(props: { overview: Overview; error: string | undefined; query: Query; onQuery(query: Query): void }) {
   const { overview, error, query, onQuery } = props;
-  const { title, nodes, edges, totals, limits } = overview;
+  const { cloud, title, nodes, edges, totals, limits } = overview;
+  const labelOf = (name: Tab) => (name === "Differences" ? DIFFERENCES[cloud] : name);
   const [tab, setTab] = useState<Tab>("Events");
   const [link, go] = useLink(() => setTab("Events"));
   const [draft, setDraft] = useState(BLANK);
@@ -62,7 +68,11 @@ function Yard(props: { overview: Overview; error: string | undefined; query: Que
     if (kind === "dead letters") setTab("Dead letters");
     else if (kind === "slack") setTab("Slack");
     else if (kind === "outside") showEvents({ search: label, problems: false });
-    else compose(id === draft.target ? draft : { ...BLANK, target: id });
+    else {
+      // What cannot be sent to, such as a Pub/Sub subscription, is reached through what feeds it.
+      const target = kind in WORDS[cloud].targets ? id : edges.find(({ to }) => to === id)?.from;
+      compose(target === draft.target ? draft : { ...BLANK, target });
+    }
   }
   function onRow({ kind, name }: FlowRow) {
     if (kind === "letters") setTab("Dead letters");
@@ -121,14 +131,14 @@ function Yard(props: { overview: Overview; error: string | undefined; query: Que
             onFocus={() => setTab(name)}
             onClick={() => setTab(name)}
           >
-            {name}{" "}
+            {labelOf(name)}{" "}
             <span class={name === "Dead letters" && letters ? "badge bad" : "badge quiet"}>
               {number(counts[i] ?? 0)}
             </span>
           </button>
         ))}
       </Group>
-      <main aria-label={tab} tabIndex={-1}>
+      <main aria-label={labelOf(tab)} tabIndex={-1}>
         {tab === "Events" && (
           <Events
             trips={overview.trips}
@@ -143,15 +153,17 @@ function Yard(props: { overview: Overview; error: string | undefined; query: Que
         )}
         {tab === "Slack" && <Slack />}
         {tab === "Dead letters" && <Letters queues={deadQueues} onNotice={setNotice} />}
-        {tab === "Not as on AWS" && (
+        {tab === "Differences" && (
           <div class="scroll">
             <ul class="limits">
               {limits.map((limit) => (
                 <li key={limit}>{limit}</li>
               ))}
-              <li>
-                SQS and SNS are stand-ins at <code>{overview.endpoint}</code>, and keep their messages in memory.
-              </li>
+              {overview.endpoint && (
+                <li>
+                  SQS and SNS are stand-ins at <code>{overview.endpoint}</code>, and keep their messages in memory.
+                </li>
+              )}
             </ul>
           </div>
         )}

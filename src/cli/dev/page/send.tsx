@@ -2,6 +2,7 @@ import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { FlowNode, Samples, Submission } from "../model.js";
 import { get } from "./api.js";
 import { attributeLines, attributesIn } from "./attributes.js";
+import { useWords } from "./words.js";
 
 /** What the reader has chosen and typed. The best sample stands in for what has not been. */
 export interface Draft {
@@ -22,7 +23,6 @@ interface Props {
   onClose(): void;
 }
 
-const KINDS = { topic: "Publish to a topic", queue: "Send to a queue", function: "Invoke a function" };
 const OWN = "";
 
 const kindOf = ({ kind }: FlowNode) => (kind === "dead letters" ? "queue" : kind);
@@ -61,6 +61,7 @@ function choicesFor(target: string | undefined, { routes, sources }: Samples) {
 }
 
 export function SendForm({ nodes, isOpen, draft, onDraft, onSend, onClose }: Props) {
+  const { targets, group, noGroup, isAlwaysOrdered } = useWords();
   const dialog = useRef<HTMLDialogElement>(null);
   const samples = useSamples(nodes, isOpen);
   const [error, setError] = useState<string>();
@@ -69,7 +70,7 @@ export function SendForm({ nodes, isOpen, draft, onDraft, onSend, onClose }: Pro
   const node =
     nodes.find(({ id }) => id === draft.target) ??
     nodes.find(({ id }) => id === samples.routes[0]?.target) ??
-    nodes.find(({ kind }) => kind in KINDS);
+    nodes.find(({ kind }) => kind in targets);
   const choices = choicesFor(node?.id, samples);
   const chosen = Object.values(choices)
     .flat()
@@ -111,7 +112,7 @@ export function SendForm({ nodes, isOpen, draft, onDraft, onSend, onClose }: Pro
           <label>
             To
             <select value={node?.id} onChange={({ currentTarget }) => change({ target: currentTarget.value })}>
-              {Object.entries(KINDS).map(([kind, label]) => {
+              {Object.entries(targets).map(([kind, label]) => {
                 const some = nodes.filter((each) => kindOf(each) === kind);
                 return some.length === 0 ? null : (
                   <optgroup key={kind} label={label}>
@@ -170,11 +171,11 @@ export function SendForm({ nodes, isOpen, draft, onDraft, onSend, onClose }: Pro
               onInput={({ currentTarget }) => change({ attributes: currentTarget.value })}
             />
           </label>
-          <label hidden={!node?.isFifo}>
-            FIFO group
+          <label hidden={!isAlwaysOrdered && !node?.isFifo}>
+            {group}
             <input
               name="group"
-              placeholder="default"
+              placeholder={noGroup}
               value={draft.group}
               onInput={({ currentTarget }) => change({ group: currentTarget.value })}
             />

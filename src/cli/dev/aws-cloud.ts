@@ -1,0 +1,74 @@
+import type { Audience, Cloud, Feed } from "./cloud.js";
+import { Feeder } from "./feeder.js";
+import { Letters } from "./letters.js";
+import type { Depth, Submission } from "./model.js";
+import { payloadOf } from "./originals.js";
+import { defaultMapping, type LocalFunction, type Plan } from "./plan.js";
+import type { Sandbox } from "./sandbox.js";
+import type { Services } from "./services.js";
+
+/** Lambda, SQS and SNS. */
+export class AwsCloud implements Cloud {
+  readonly plan: Plan;
+  readonly endpoint: string;
+  readonly letters: Letters;
+  readonly #services: Services;
+  readonly #feeders = new Map<string, Feeder>();
+
+  constructor(plan: Plan, services: Services) {
+    this.plan = plan;
+    this.endpoint = services.endpoint;
+    this.letters = new Letters(plan, services, this.#feeders);
+    this.#services = services;
+  }
+
+  addressOf(id: string): string {
+    return this.#services.addressOf(id);
+  }
+
+  directory(): object {
+    const queues = Object.fromEntries(this.plan.queues.map(({ id }) => [id, this.addressOf(id)]));
+    return { endpoint: this.endpoint, queues };
+  }
+
+  depthOf(id: string): Promise<Depth> {
+    return this.#services.depthOf(id);
+  }
+
+  async submit({ target, ...message }: Submission): Promise<void> {
+    const feeder = this.#feeders.get(target);
+    if (feeder) feeder.enqueue(payloadOf(message.body));
+    else await this.#services.send(target, message);
+  }
+
+  setupOf({ getsRouteQueues, caughtLetters }: LocalFunction) {
+    const { queues, topics } = this.plan;
+    return {
+      local: Object.fromEntries([...queues, ...topics].map(({ id }) => [this.addressOf(id), id])),
+      routeQueuesAt: getsRouteQueues ? this.endpoint : undefined,
+      caughtLetters: caughtLetters && this.addressOf(caughtLetters),
+    };
+  }
+
+  feed(sandbox: Sandbox, audience: Audience): Feed {
+    const feeder = new Feeder(sandbox, this.plan, this.#services, audience);
+    this.#feeders.set(sandbox.spec.id, feeder);
+    return feeder;
+  }
+
+  async addRouteSources({ spec, routeQueues }: Sandbox, onMade: (what: string, address: string) => void) {
+    const { queues } = this.plan;
+    for (const queue of routeQueues) {
+      if (queues.some(({ id }) => id === queue.id)) continue;
+      queues.push(await this.#services.createQueue(queue));
+      const mapping = defaultMapping(queue.id);
+      spec.mappings.push(mapping);
+      this.#feeders.get(spec.id)?.addMapping(mapping);
+      onMade(`the queue ${queue.id}`, this.addressOf(queue.id));
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#services.close();
+  }
+}

@@ -1,0 +1,48 @@
+// What a local stack needs of the cloud that it imitates.
+
+import type { Setup } from "./function/protocol.js";
+import type { Depth, Letter, Publication, Submission, Trace, Trip } from "./model.js";
+import type { LocalFunction, Plan } from "./plan.js";
+import type { Sandbox } from "./sandbox.js";
+
+export interface Audience {
+  trip(trip: Trip): void;
+  trouble(message: string): void;
+}
+
+/** What gives one function its events. */
+export interface Feed {
+  readonly sandbox: Sandbox;
+  /** For what the app has routed by itself, such as with `router.invoke` as it loads. */
+  tellOfOwnWork(traces: readonly Trace[]): void;
+  stop(): Promise<void>;
+}
+
+export interface DeadLetters {
+  /** Hears of every trip, since a letter does not tell all about its failure. */
+  note(trip: Trip): void;
+  /** The first of each queue, newest first. */
+  list(): Promise<Letter[]>;
+  /** Replays one message of a queue, or all that it holds now. Each is deleted only after it has been accepted. */
+  replay(queue: string, messageId?: string): Promise<{ replayed: number; left: number }>;
+}
+
+export interface Cloud {
+  readonly plan: Plan;
+  /** Where the cloud's own clients find the stand-ins, if they can. */
+  readonly endpoint: string | undefined;
+  readonly letters: DeadLetters;
+  /** The full name of a queue or topic. */
+  addressOf(id: string): string;
+  /** What `--json` prints beside the page's address. */
+  directory(): object;
+  depthOf(id: string): Promise<Depth>;
+  submit(submission: Submission): Promise<void>;
+  /** Takes what a function has published, where there is no endpoint to send it to. */
+  accept?(publication: Publication): void;
+  setupOf(spec: LocalFunction): Pick<Setup, "local" | "routeQueuesAt" | "caughtLetters">;
+  feed(sandbox: Sandbox, audience: Audience): Feed;
+  /** Makes what a function's routes name. It all stays when a route is removed, since it may hold messages. */
+  addRouteSources(sandbox: Sandbox, onMade: (what: string, address: string) => void): Promise<void>;
+  close(): Promise<void>;
+}

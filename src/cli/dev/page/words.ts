@@ -1,0 +1,42 @@
+// What the page calls things in each cloud.
+
+import { createContext } from "preact";
+import { useContext } from "preact/hooks";
+import type { CloudName } from "../model.js";
+
+interface Words {
+  /** The kinds of node that an event can be sent to, and what that is called. */
+  readonly targets: Readonly<Record<string, string>>;
+  readonly queueHint: string;
+  /** What stands before the count of a queue's messages, and of dead letters. */
+  readonly captions: Readonly<Record<string, string>>;
+  readonly group: string;
+  readonly noGroup: string;
+  /** Whether any message may have a group, and not only one for a FIFO queue or topic. */
+  readonly isAlwaysOrdered: boolean;
+}
+
+const topic = "Publish to a topic";
+const invoke = "Invoke a function";
+
+export const WORDS: Record<CloudName, Words> = {
+  aws: {
+    targets: { topic, queue: "Send to a queue", function: invoke },
+    queueHint: "Send an event to this queue",
+    captions: {},
+    group: "FIFO group",
+    noGroup: "default",
+    isAlwaysOrdered: false,
+  },
+  google: {
+    targets: { topic, function: invoke },
+    queueHint: "Publish an event to this subscription's topic",
+    captions: { queue: "subscription · ", "dead letters": "topic · " },
+    group: "Ordering key",
+    noGroup: "none",
+    isAlwaysOrdered: true,
+  },
+};
+
+export const WordsContext = createContext(WORDS.aws);
+export const useWords = () => useContext(WordsContext);
