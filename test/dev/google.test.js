@@ -25,6 +25,23 @@ describe("dev with a Google app", () => {
     expect(shown).not.toMatch(/aws|lambda|sqs|visibility/i);
   });
 
+  it("calls a Firebase function through its wrapper", async () => {
+    const dev = await start(
+      googleAppOf(
+        `import { onMessagePublished } from "firebase-functions/v2/pubsub";
+        router.on("gcp.pubsub.orders", () => {});`,
+        `const route = cloudEvent(router);
+        export const orders = onMessagePublished("orders", (event) => {
+          console.log("wrapped", event.data.message.json.id);
+          return route(event);
+        });`,
+      ),
+    );
+    await publish(dev, "orders", { id: 7 });
+    await dev.prints(/wrapped 7/);
+    expect(await dev.trips(1)).toMatchObject([{ status: "done", topic: "gcp.pubsub.orders" }]);
+  });
+
   it("holds an ordering key back until its failing message is given up, and fetches no keys", async () => {
     const outside = await startOutside();
     const dev = await start(

@@ -61,8 +61,12 @@ export function Diagram({ nodes, edges, ...actions }: Props) {
   );
 }
 
-function captionOf({ kind, depth, count = 0, state, detail, isFifo, isTopic }: FlowNode, prefix = ""): string {
-  const order = isFifo ? "FIFO · " : prefix;
+function captionOf(
+  { kind, depth, count = 0, state, detail, isFifo, isTopic }: FlowNode,
+  idle: string | undefined,
+): string {
+  const order = isFifo ? "FIFO · " : "";
+  if (idle && !depth?.waiting && !depth?.inFlight) return idle;
   if (depth)
     return `${order}${number(depth.waiting)} waiting${depth.inFlight ? ` · ${number(depth.inFlight)} in flight` : ""}`;
   if (kind === "function") return state === "ready" ? (detail ?? "") : `${state} · ${detail}`;
@@ -80,7 +84,7 @@ const HINTS: Record<Exclude<FlowNode["kind"], "queue">, string> = {
 
 function Node({ box: { node, x, y, width }, onNode, onRow }: { box: Box } & Pick<Props, "onNode" | "onRow">) {
   const { kind, label, rows, state, depth } = node;
-  const { queueHint, captions } = useWords();
+  const { queueHint, idleCaptions, functionIcon } = useWords();
   const isAlarming = state === "broken" || (kind === "dead letters" && Boolean(depth?.waiting));
   return (
     <div
@@ -95,10 +99,10 @@ function Node({ box: { node, x, y, width }, onNode, onRow }: { box: Box } & Pick
         title={`${label}: ${kind === "queue" ? queueHint : HINTS[kind]}`}
         onClick={() => onNode(node)}
       >
-        <Icon name={node.isTopic ? "topic" : kind} />
+        <Icon name={node.isTopic ? "topic" : kind === "function" ? functionIcon : kind} />
         <span>
           <b>{kind === "slack" ? "Slack" : label}</b>
-          <small>{captionOf(node, captions[kind])}</small>
+          <small>{captionOf(node, idleCaptions[kind])}</small>
         </span>
       </button>
       {rows?.length ? (

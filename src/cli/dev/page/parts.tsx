@@ -10,6 +10,7 @@ const ICONS = {
   queue: "M5 6v12M10 6v12M15 6v12M20 9v6",
   "dead letters": "M3 6h18v12H3zM3 7l9 7 9-7",
   function: "M7 4h2c2 0 2 2 3 5l4 10h2M12 10l-6 9",
+  braces: "M9 4c-4 0 0 8-5 8 5 0 1 8 5 8M15 4c4 0 0 8 5 8-5 0-1 8-5 8",
   slack: "M10 4 8 20M16 4l-2 16M4 9h16M4 15h16",
   outside: "M14 5h5v5M19 5l-8 8M10 5H5v14h14v-5",
   theme: "M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18v18M12 8l5 3M12 13l5 3",

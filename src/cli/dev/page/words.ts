@@ -8,8 +8,9 @@ interface Words {
   /** The kinds of node that an event can be sent to, and what that is called. */
   readonly targets: Readonly<Record<string, string>>;
   readonly queueHint: string;
-  /** What stands before the count of a queue's messages, and of dead letters. */
-  readonly captions: Readonly<Record<string, string>>;
+  /** What stands in place of the count of a queue's messages while it has none. */
+  readonly idleCaptions: Readonly<Record<string, string>>;
+  readonly functionIcon: "function" | "braces";
   readonly group: string;
   readonly noGroup: string;
   /** Whether any message may have a group, and not only one for a FIFO queue or topic. */
@@ -23,7 +24,8 @@ export const WORDS: Record<CloudName, Words> = {
   aws: {
     targets: { topic, queue: "Send to a queue", function: invoke },
     queueHint: "Send an event to this queue",
-    captions: {},
+    idleCaptions: {},
+    functionIcon: "function",
     group: "FIFO group",
     noGroup: "default",
     isAlwaysOrdered: false,
@@ -31,7 +33,8 @@ export const WORDS: Record<CloudName, Words> = {
   google: {
     targets: { topic, function: invoke },
     queueHint: "Publish an event to this subscription's topic",
-    captions: { queue: "subscription · ", "dead letters": "topic · " },
+    idleCaptions: { queue: "subscription", "dead letters": "dead-letter topic" },
+    functionIcon: "braces",
     group: "Ordering key",
     noGroup: "none",
     isAlwaysOrdered: true,
