@@ -1,7 +1,7 @@
 // Builds dist/: the WASM matcher, inlined as text; each subpath as an ES module and as CommonJS; the command line and
-// its page; and the types. What the compilers write is what ships.
+// its page; the Terraform module that `init` copies; and the types. What the compilers write is what ships.
 import { spawnSync } from "node:child_process";
-import { chmodSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import asc from "assemblyscript/asc";
 import { build as bundleForBrowser } from "esbuild";
 import { build } from "rolldown";
@@ -102,5 +102,6 @@ await writeCode({ ...LIBRARY, ...PROGRAMS }, "esm");
 // jose is published only as an ES module, which Jest and Node before 20.19 cannot require.
 await writeCode(LIBRARY, "cjs", ["jose"]);
 await writePage();
+cpSync("infra/gcp/function", "dist/terraform/gcp", { recursive: true });
 chmodSync(manifest.bin.eventyard, 0o755);
 process.exitCode = writeTypes();

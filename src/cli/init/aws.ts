@@ -1,5 +1,6 @@
 import { isBuiltin } from "node:module";
 import { APP_FILES } from "./aws-app.js";
+import { TEST_SCRIPT } from "./job.js";
 import { BUILD, json, type Starter } from "./project.js";
 
 // These name their function, so that they still work when the stack gains another.
@@ -7,11 +8,11 @@ const check = (template: string) => `eventyard check src/app.ts ${template} --fu
 const dev = (template: string) => `eventyard dev price=src/app.ts --template ${template} --retry-after 2`;
 
 /** Adds the app, and what it needs, to a stack. */
-function withApp(stack: Pick<Starter, "files" | "tools" | "ignored" | "dev" | "package" | "deploy">): Starter {
+export function withApp(stack: Pick<Starter, "files" | "tools" | "ignored" | "dev" | "package" | "deploy">): Starter {
   return {
     ...stack,
     files: { ...APP_FILES, ...stack.files },
-    test: "tsx --env-file=.env.example --test test/*.test.ts",
+    test: TEST_SCRIPT,
     firstSteps: ["npm run dev"],
     dependencies: { zod: 4 },
     // fauxqs 2 needs node:sqlite.

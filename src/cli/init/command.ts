@@ -5,13 +5,15 @@ import { fieldsOf } from "../../core/base/values.js";
 import { ownSpecifier, readManifest, specifierIn } from "../manifest.js";
 import { harmless, paint, type ReportOptions, report } from "../terminal.js";
 import { cdkStarter, samStarter, serverlessStarter } from "./aws.js";
+import { terraformStarter } from "./aws-terraform.js";
 import { gcpStarter } from "./gcp.js";
-import { project } from "./project.js";
+import { project, type Starter } from "./project.js";
 
 interface InitOptions extends ReportOptions {
   gcp?: boolean;
   cdk?: boolean;
   sam?: boolean;
+  terraform?: boolean;
 }
 
 export function addInitCommand(program: Command): void {
@@ -22,9 +24,17 @@ export function addInitCommand(program: Command): void {
     .addOption(new Option("--aws", "for AWS Lambda, with Serverless (the default)").conflicts("gcp"))
     .addOption(new Option("--cdk", "for AWS Lambda, with the CDK").conflicts(["gcp", "sam"]))
     .addOption(new Option("--sam", "for AWS Lambda, with SAM").conflicts("gcp"))
-    .option("--gcp", "for Google Cloud Functions")
+    .addOption(new Option("--terraform", "for AWS Lambda, with Terraform").conflicts(["cdk", "sam"]))
+    .option("--gcp", "for Google Cloud Functions, with Terraform")
     .option("--json", "report as JSON")
     .action(init);
+}
+
+function starterFor({ gcp, cdk, sam, terraform }: InitOptions): (name: string) => Starter {
+  if (gcp) return gcpStarter;
+  if (cdk) return cdkStarter;
+  if (sam) return samStarter;
+  return terraform ? terraformStarter : serverlessStarter;
 }
 
 function init(folder: string, options: InitOptions): void {
@@ -35,8 +45,7 @@ function init(folder: string, options: InitOptions): void {
         .toLowerCase()
         .replace(/[^a-z\d]+/g, "-"),
     )?.[0] ?? "events";
-  const starterFor = options.gcp ? gcpStarter : options.cdk ? cdkStarter : options.sam ? samStarter : serverlessStarter;
-  const starter = starterFor(name);
+  const starter = starterFor(options)(name);
   const eventyard = ownSpecifier();
   const { files, scripts, install } = project(name, eventyard, starter);
   const created: string[] = [];

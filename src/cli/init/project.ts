@@ -2,7 +2,7 @@
 export interface Starter {
   readonly files: Record<string, string>;
   /** The scripts of these names. `deploy` runs after `typecheck` and `test`. */
-  readonly dev?: string;
+  readonly dev: string;
   readonly test: string;
   readonly package: string;
   readonly deploy: string;
@@ -25,9 +25,16 @@ export const json = (value: unknown) => `${JSON.stringify(value, undefined, 2)}\
 
 export const BUILD = "npm run build";
 
+/** What the projects that deploy with Terraform share. `check` does not read it. */
+export const WITH_TERRAFORM = {
+  package: BUILD,
+  deploy: "npm run package && terraform init && terraform apply",
+  ignored: [".terraform/", "*.tfstate*"],
+};
+
 export function project(name: string, eventyard: string, starter: Starter): Project {
   const scripts = {
-    ...(starter.dev && { dev: starter.dev }),
+    dev: starter.dev,
     build: "eventyard build src/app.ts",
     typecheck: "tsc",
     test: starter.test,
