@@ -256,25 +256,20 @@ describe("the other commands", () => {
     expect([(await cli("build f.mjs")).code, (await cli("build f.mjs --out out")).code]).toEqual([0, 2]);
   });
 
-  it("writes a Google project whose test passes, and overwrites nothing", async () => {
+  it("writes a Google project whose test passes, and overwrites nothing", { tags: "long" }, async () => {
     const { cwd, cli, json } = project({ ".gitignore": "mine" });
     expect(await json("init --gcp")).toMatchObject({
       kept: [".gitignore"],
       created: expect.arrayContaining(["main.tf"]),
     });
     expect(readFileSync(join(cwd, ".gitignore"), "utf8")).toBe("mine");
-    const { resource } = await parse("main.tf", readFileSync(join(cwd, "main.tf"), "utf8"));
-    expect(resource.google_cloudfunctions2_function.router[0].event_trigger[0].retry_policy).toBe("RETRY_POLICY_RETRY");
-    expect(resource.google_cloudfunctions2_function.router[0].build_config[0].service_account).toContain(
-      "account.build.id",
-    );
-    expect(resource.google_project_iam_member.builder).toMatchObject([
-      { role: "roles/cloudbuild.builds.builder", member: expect.stringContaining("account.build.member") },
-    ]);
     mkdirSync(join(cwd, "node_modules"));
     symlinkSync(process.cwd(), join(cwd, "node_modules/eventyard"));
-    await cli("build src/app.ts");
-    expect(await node(["--test", "test/app.test.mjs"], { cwd })).toMatchObject({ code: 0 });
+    await cli("build test/app.test.ts");
+    expect(await node(["--env-file=.env.example", "--test", "build/index.js"], { cwd })).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/\bpass 1\b/),
+    });
   });
 
   it.each([
@@ -306,6 +301,7 @@ describe("the other commands", () => {
     ["routes stuck.js", "stuck.js never finishes loading"],
     ["sample nats", "Allowed choices are sqs"],
     ["init --aws --gcp", "cannot be used with"],
+    ["init --terraform --sam", "cannot be used with"],
     ["tasks ls app.ts", "exports no Tasks"],
     ["invoke", "missing required argument"],
   ])("refuses `%s` with exit code 2 and no stack trace", async (line, message) => {

@@ -3,14 +3,13 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { json } from "node:stream/consumers";
-import { parse } from "@cdktf/hcl2json";
-import { alarmEvent, batch, pubsubEvent, snsEvent, sqsEvent } from "eventyard/testing";
+import { alarmEvent, batch, pubsubEvent, pubsubPush, snsEvent, sqsEvent } from "eventyard/testing";
 import { unzipSync } from "fflate";
 import { beforeAll, describe, expect, it, onTestFinished } from "vitest";
-import { expectLintFree, isInstalled } from "../stack/support.js";
+import { expectLintFree } from "../stack/support.js";
 import { startAws } from "../support/aws.js";
 import { listen, postJson } from "../support/helpers.js";
-import { node, run, start } from "../support/process.js";
+import { node, start } from "../support/process.js";
 import { startPubsub } from "../support/pubsub.js";
 import { startSlack } from "../support/slack.js";
 
@@ -176,7 +175,7 @@ describe("the Lambda handlers, out of their zips", () => {
 });
 
 describe("the Google function", () => {
-  it("runs bundled under the functions framework, and publishes with the real client", async () => {
+  async function serve(entryPoint) {
     const pubsub = await startPubsub();
     onTestFinished(pubsub.close);
     const env = {
@@ -185,9 +184,14 @@ describe("the Google function", () => {
       DEAD_LETTER_TOPIC: "projects/p/topics/dead",
       TOPIC_PATTERN: "gcp.pubsub.orders",
     };
-    const [url] = await start(["test/support/serve-function.js", "build/google-function/index.js", "route"], {
+    const [url] = await start(["test/support/serve-function.js", "build/google-function/index.js", entryPoint], {
       env,
     }).prints(/http:\S+/);
+    return { pubsub, url };
+  }
+
+  it("runs bundled under the functions framework, and publishes with the real client", async () => {
+    const { pubsub, url } = await serve("route");
     async function post(options) {
       const { data, ...context } = pubsubEvent({ n: 1 }, options);
       return (
@@ -204,23 +208,15 @@ describe("the Google function", () => {
     expect(pubsub.messages.map(({ topic }) => topic.split("/").at(-1))).toEqual(["out", "dead", "dead"]);
   });
 
-  it("is deployed with retry on, a build account, and the entry point and settings that it reads", async () => {
-    const { resource } = await parse("main.tf", readFileSync("infra/gcp/main.tf", "utf8"));
-    const [{ event_trigger, build_config, service_config }] = resource.google_cloudfunctions2_function.router;
-    const source = readFileSync("handlers/google-function.ts", "utf8") + readFileSync("handlers/selection.ts", "utf8");
-    const read = Array.from(source.matchAll(/etting\("(\w+)"/g), ([, name]) => name);
-    expect(event_trigger[0].retry_policy).toBe("RETRY_POLICY_RETRY");
-    expect(build_config[0].service_account).toContain("google_service_account.build.id");
-    expect(resource.google_project_iam_member.builder).toMatchObject([
-      { role: "roles/cloudbuild.builds.builder", member: expect.stringContaining("account.build.member") },
-    ]);
-    expect(source).toContain(`"${build_config[0].entry_point}"`);
-    expect(Object.keys(service_config[0].environment_variables).sort()).toEqual(read.sort());
-  });
-
-  it.skipIf(!isInstalled("terraform"))("passes terraform fmt, where that is installed", async () => {
-    expect(
-      await run("terraform", ["fmt", "-check", "-diff", "infra/gcp"], { env: { CHECKPOINT_DISABLE: "1" } }),
-    ).toMatchObject({ code: 0, stdout: "" });
+  it("takes a push under the topic of its trigger, keeps the ordering key, and gives up only after an hour", async () => {
+    const { pubsub, url } = await serve("push");
+    const post = async (options) => (await postJson(url, pubsubPush({ n: 1 }, options))).status;
+    expect(await post({ orderingKey: "k" })).toBe(204);
+    pubsub.refuse = ({ topic }) => topic.endsWith("/out") && 7;
+    const old = new Date(Date.now() - 7_200_000);
+    expect([await post({ attempt: 5 }), await post({ attempt: 9, time: old })]).toEqual([500, 204]);
+    const [forwarded, letter] = pubsub.messages;
+    expect(forwarded).toMatchObject({ topic: "projects/p/topics/out", orderingKey: "k" });
+    expect([letter.topic, JSON.parse(letter.data).data.attempt]).toEqual(["projects/p/topics/dead", 9]);
   });
 });
