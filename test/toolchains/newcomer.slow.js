@@ -40,17 +40,18 @@ async function startDev(command, cwd, env) {
 
   const [, page] = /^Open (\S+)/m.exec(output);
   // The CDK adds a hash to each name.
-  const listed = (name) => new RegExp(`^ +(?<id>${name}\\w*) +(?<url>http\\S+)`, "m").exec(output).groups;
-  const sqs = new SQS(awsConfig(listed("Endpoint").url));
+  const listed = (name) => new RegExp(`^ +(?<id>${name}\\w*) +(?<url>(http|projects/)\\S+)`, "m").exec(output).groups;
   return {
     stop,
     output: () => output,
+    trips: async () => (await (await fetch(`${page}/api/overview`)).json()).trips,
     /** Sends a message as the page's form does. */
     async send(queue, body) {
       expect((await postJson(`${page}/api/send`, { target: listed(queue).id, body })).status).toBe(200);
     },
     receive: (queue) =>
       eventually(async () => {
+        const sqs = new SQS(awsConfig(listed("Endpoint").url));
         const { Messages } = await sqs.receiveMessage({ QueueUrl: listed(queue).url });
         return JSON.parse(Messages[0].Body);
       }),
@@ -158,9 +159,38 @@ it("adds the starter to a project that has eventyard, whose command needs nothin
   expect(await dev.receive("Priced")).toMatchObject({ data: { cents: 12000 } });
 });
 
-it("gets a project that type-checks and packages from init --gcp", async () => {
+it("sees events flow in the project of init --terraform, which builds the zip that it deploys", async () => {
   const home = folderWithTarball();
-  const { next } = JSON.parse(await shell("npx --yes ./eventyard.tgz init shop --gcp --json", home));
-  expect(await shell(next.join(" && "), home)).toContain('would forward orders.eu.created to echo: {"region":"eu"');
-  await shell("npm run typecheck && npm run package", join(home, "shop"));
+  const cwd = join(home, "shop");
+  const { next } = JSON.parse(await shell("npx --yes ./eventyard.tgz init shop --terraform --json", home));
+  await shell(next.slice(0, -1).join(" && "), home);
+
+  const dev = await startDev(next.at(-1), cwd);
+  await dev.send("Inbox", '{ "id": "o-2", "total": -5 }');
+  expect(await dev.receive("DeadLetters")).toMatchObject({ data: { cause: { code: "SCHEMA" } } });
+  await dev.stop();
+  expect(await shell("npm run typecheck && npm test && npm run package", cwd)).toContain("build/function.zip");
+});
+
+it("follows the Google page, as far as that needs no account", async () => {
+  const blocks = blocksIn(read("docs/google.md"));
+  const codeOf = (kind) => blocks.filter((block) => block.kind === kind).map(({ code }) => code);
+  const [start, test] = codeOf("sh").map((code) => code.trim().split("\n"));
+  const [app, contracts, ...added] = codeOf("ts").map((code) => /^\/\/ (\S+)\n(.*)/s.exec(code).slice(1));
+  const home = folderWithTarball();
+  const cwd = join(home, "shop");
+  await shell(start.slice(0, -1).join(" && "), home);
+  for (const [file, code] of [app, contracts]) expect(read(cwd, file)).toBe(code);
+
+  const dev = await startDev(start.at(-1), cwd);
+  await dev.send("topics/inbox", codeOf("json")[0]);
+  await eventually(async () =>
+    expect(await dev.trips()).toMatchObject([{ status: "done", topic: "gcp.pubsub.inbox" }]),
+  );
+  await dev.stop();
+
+  expect(await shell(test.join(" && "), cwd)).toMatch(/\bpass 1\b/);
+  expect(await shell("npm run package", cwd)).toContain("Cloud Functions");
+  for (const [file, code] of added) writeFileSync(join(cwd, file), code);
+  await shell(`npm install ${locked("firebase-functions")} && npm run typecheck`, cwd);
 });
