@@ -77,6 +77,7 @@ const AROUND = {
   Failed: resource("S3::Bucket"),
   Large: resource("S3::Bucket"),
   Seen: resource("DynamoDB::Table"),
+  More: resource("SNS::Topic", { Subscription: [{ Protocol: "sqs", Endpoint: arn("Inbox") }] }),
   News: resource("SNS::Topic", { Subscription: [{ Protocol: "sqs", Endpoint: arn("Inbox") }] }),
   Paid: resource("Events::Rule", {
     EventPattern: { source: ["bank"] },
@@ -108,7 +109,7 @@ describe("every cure works when it is pasted", () => {
     for (const { code } of findings) counts[code] = (counts[code] ?? 0) + 1;
     expect([counts, unchecked]).toEqual([
       {
-        CANNOT_DELIVER: 5,
+        CANNOT_DELIVER: 7,
         MISSING_PERMISSION: 7,
         NO_FAILURE_DESTINATION: 1,
         NO_HANDLER: 1,

@@ -1,5 +1,6 @@
 // The rule that a topic, a rule or a bucket may write to its queue or topic, use its key, or invoke its function.
-import type { Delivery, Stack, Target } from "../stack/model.js";
+import type { Delivery, Role, Stack, Statement, Target } from "../stack/model.js";
+import { isSame } from "../stack/targets.js";
 import { doubtIn } from "../stack/unresolved.js";
 import { arnLine, cure, statement } from "./cures.js";
 import { judge, nameOf, type Result } from "./findings.js";
@@ -16,7 +17,10 @@ export function checkDelivery(delivery: Delivery, stack: Stack): Result[] {
   const from = sender?.id ?? (service === "sns" && sender ? nameOf(sender) : id);
   const effect = `nothing from ${from} would reach ${nameOf(to)}`;
   if (access !== "service") {
-    return writing(to, effect).flatMap((need) => checkNeed(need, { id, role: access }, "CANNOT_DELIVER", stack));
+    return [
+      ...checkTrust(delivery, access, effect, stack),
+      ...writing(to, effect).flatMap((need) => checkNeed(need, { id, role: access }, "CANNOT_DELIVER", stack)),
+    ];
   }
 
   const fault = (cause: string, mend: string) =>
@@ -40,11 +44,49 @@ export function checkDelivery(delivery: Delivery, stack: Stack): Result[] {
       : "Remove its KmsMasterKeyId, or give it a key of your own whose policy names the service.";
   return [
     ...check(to, actions, permit(delivery, actions, stack)),
+    ...checkRivals(delivery, actions, effect, stack),
     ...(to.key ? check(to.key, USE_KEY, forKey) : []),
     ...(to.hasAwsKey
       ? [fault(`${nameOf(to)} is encrypted with AWS's own key, which no other service may use`, otherKey)]
       : []),
   ];
+}
+
+function checkTrust({ id, service }: Delivery, role: Role, effect: string, { account }: Stack): Result[] {
+  if (!role.trust) return [];
+  // Only the principal is judged, because what a condition sees of a request to assume a role differs by service.
+  const allowed = role.trust.map((each) => ({ ...each, condition: undefined }));
+  const { isGranted } = admits(allowed, { name: service, sourceArn: undefined, account }, "sts:AssumeRole", role.arn);
+  return judge(not(isGranted), `${service}.amazonaws.com may assume ${role.id}`, {
+    code: "CANNOT_DELIVER",
+    severity: "error",
+    resource: id,
+    message: `${service}.amazonaws.com may not assume ${role.id}, so ${effect}. Add the statement { Effect: Allow, Action: [sts:AssumeRole], ${principalLine(service)} } to the AssumeRolePolicyDocument of ${role.id}.`,
+  });
+}
+
+/** A queue or a topic has one policy, so each that the template gives it must let a delivery through. */
+function checkRivals(delivery: Delivery, actions: readonly string[], effect: string, stack: Stack): Result[] {
+  const { id, to } = delivery;
+  const grants = (policy: readonly Statement[]) => accessTo({ ...to, policy }, actions, delivery, stack).isGranted;
+  if ((to.kind !== "sqs" && to.kind !== "sns") || to.policies.length < 2 || grants(to.policy) !== true) return [];
+  const shutsOut = to.policies.map(({ statements, doubt }) =>
+    all([not(grants(statements)), !doubt || doubt === delivery.doubt || { unresolved: doubt }]),
+  );
+  const ids = to.policies.map((each) => each.id).join(" and ");
+  return judge(any(shutsOut), `one policy of ${nameOf(to)} replaces another`, {
+    code: "CANNOT_DELIVER",
+    severity: "error",
+    resource: id,
+    message: `${nameOf(to)} keeps only one policy, so of ${ids} the last to be deployed replaces the rest, and it may be that ${effect}. Merge their statements into one policy.${withoutSams(to, stack)}`,
+  });
+}
+
+/** SAM's own policy for a queue or a topic cannot be added to. */
+function withoutSams({ policies }: Target, stack: Stack): string {
+  const made = policies.filter(({ id }) => stack.isFromSam(id)).map(({ id }) => id);
+  if (made.length === 0) return "";
+  return ` SAM's ${made.join(" and ")} would replace yours, so also remove the connector behind it, or write its SqsSubscription as an AWS::SNS::Subscription and an SQS event.`;
 }
 
 function accessTo(
@@ -76,26 +118,39 @@ function principalLine(service: string): string {
   return `Principal: { Service: ${service}.amazonaws.com }`;
 }
 
-/** The permission or the policy that would let a delivery through. */
-function permit({ service, sender, to }: Delivery, actions: readonly string[], stack: Stack): string {
-  // A bucket needs the permission before it is made, so to name it would be circular.
-  const source = sender && (service === "sns" || service === "events") ? arnLine(sender) : undefined;
-  const cdk = "connect the two with addSubscription, addTarget or addEventNotification";
-  if (to.kind === "lambda") {
-    const only = source ? `SourceArn: ${source}` : "SourceAccount: !Ref AWS::AccountId";
-    const properties = `FunctionName: ${arnLine(to)}, Action: lambda:InvokeFunction, Principal: ${service}.amazonaws.com, ${only}`;
-    return cure(stack, `Add the resource { Type: AWS::Lambda::Permission, Properties: { ${properties} } }`, { cdk });
-  }
+/** A bucket needs the permission before it is made, so to name it would be circular. */
+function sourceLine({ service, sender }: Delivery): string | undefined {
+  return sender && (service === "sns" || service === "events") ? arnLine(sender) : undefined;
+}
+
+function statementFor(delivery: Delivery, actions: readonly string[]): string {
+  const { service, to } = delivery;
+  const source = sourceLine(delivery);
   const only = source
     ? `ArnEquals: { aws:SourceArn: ${source} }`
     : "StringEquals: { aws:SourceAccount: !Ref AWS::AccountId }";
   // A topic's policy can have no condition for EventBridge.
   const condition = service === "events" && to.kind === "sns" ? "" : `, Condition: { ${only} }`;
-  const line = statement(actions, arnLine(to), principalLine(service) + condition);
-  // A second policy would replace the first.
-  if (to.policyId && !stack.isFromSam(to.policyId))
-    return cure(stack, `Add the statement ${line} to ${to.policyId}`, { cdk });
+  return statement(actions, arnLine(to), principalLine(service) + condition);
+}
+
+/** The permission or the policy that would let a delivery through. */
+function permit(delivery: Delivery, actions: readonly string[], stack: Stack): string {
+  const { service, to } = delivery;
+  const cdk = "connect the two with addSubscription, addTarget or addEventNotification";
+  if (to.kind === "lambda") {
+    const source = sourceLine(delivery);
+    const only = source ? `SourceArn: ${source}` : "SourceAccount: !Ref AWS::AccountId";
+    const properties = `FunctionName: ${arnLine(to)}, Action: lambda:InvokeFunction, Principal: ${service}.amazonaws.com, ${only}`;
+    return cure(stack, `Add the resource { Type: AWS::Lambda::Permission, Properties: { ${properties} } }`, { cdk });
+  }
+  const own = to.policies.findLast(({ id }) => !stack.isFromSam(id));
+  if (own) return cure(stack, `Add the statement ${statementFor(delivery, actions)} to ${own.id}`, { cdk });
+  // A new policy replaces any other, a topic's default one included, so it admits every sender.
+  const senders = stack.deliveries.filter((each) => each.access === "service" && isSame(each.to, to));
+  const lines = [...new Set(senders.map((each) => statementFor(each, actions)))].join(", ");
   const [type, list] = to.kind === "sqs" ? ["SQS::QueuePolicy", "Queues"] : ["SNS::TopicPolicy", "Topics"];
-  const properties = `${list}: [!Ref ${to.id}], PolicyDocument: { Version: "2012-10-17", Statement: [${line}] }`;
-  return cure(stack, `Add the resource { Type: AWS::${type}, Properties: { ${properties} } }`, { cdk });
+  const properties = `${list}: [!Ref ${to.id}], PolicyDocument: { Version: "2012-10-17", Statement: [${lines}] }`;
+  const add = cure(stack, `Add the resource { Type: AWS::${type}, Properties: { ${properties} } }`, { cdk });
+  return add + withoutSams(to, stack);
 }

@@ -3,7 +3,9 @@ import type { Note, Stack } from "../stack/model.js";
 import { explained } from "../stack/unresolved.js";
 import type { Apps } from "./app.js";
 import { checkDelivery } from "./deliveries.js";
+import { checkFifoDelivery, checkFifoDestinations } from "./fifo.js";
 import { type Finding, isFinding, type Result } from "./findings.js";
+import { checkIdleFunction, checkIdleRule } from "./idle.js";
 import { checkLoops } from "./loops.js";
 import { type Outage, outagesOf } from "./outages.js";
 import { checkPermissions } from "./permissions.js";
@@ -23,9 +25,13 @@ export function checkStack(stack: Stack, apps: Apps): Report {
     ...[...apps].flatMap(([fn, app]) => [
       ...checkSources(fn, app?.options, stack),
       ...checkPermissions(fn, app, stack),
+      ...checkFifoDestinations(fn, stack),
+      ...checkIdleFunction(fn, stack),
       ...(app ? [...checkLoops(fn, app, stack), ...checkRoutes(fn, app, apps, stack), ...app.results] : []),
     ]),
-    ...deliveriesOn(path, stack).flatMap((delivery) => checkDelivery(delivery, stack)),
+    ...deliveriesOn(path, stack).flatMap((delivery) =>
+      [checkDelivery, checkFifoDelivery, checkIdleRule].flatMap((rule) => rule(delivery, stack)),
+    ),
     ...checkReferrers(path, apps, stack),
     ...stack.unread,
   ];

@@ -37,7 +37,10 @@ function checkMapping(mapping: Mapping, fn: StackFunction, options: Options | un
       },
     ];
   }
+  const isSubscription = stack.isFromSam(resource) && resource.endsWith("EventSourceMapping");
   const add = [
+    isSubscription &&
+      "SqsSubscription has no setting for that, so write it as a queue, an AWS::SNS::Subscription and an SQS event, and change that event.",
     partialReplies !== true &&
       cure(stack, "Add FunctionResponseTypes: [ReportBatchItemFailures]", {
         serverless: "functionResponseType: ReportBatchItemFailures",

@@ -5,7 +5,7 @@ import type { Delivery, Stack, Target } from "./model.js";
 import { roleOf } from "./policies.js";
 import type { Resource } from "./resolve.js";
 import { functionArn } from "./targets.js";
-import { possible } from "./unresolved.js";
+import { flagOf, isToken, possible } from "./unresolved.js";
 
 /** The template around a resource that is being read. */
 export interface Surroundings {
@@ -15,7 +15,8 @@ export interface Surroundings {
 }
 
 /** Deliveries as a resource writes them. The sender is the resource itself, unless another is given. */
-interface Link extends Partial<Pick<Delivery, "sender" | "origin" | "isSchedule" | "waits">> {
+interface Link
+  extends Partial<Pick<Delivery, "sender" | "origin" | "isSchedule" | "waits" | "isForDeadLetters" | "hasGroup">> {
   readonly service: string;
   readonly to: unknown;
   readonly role?: unknown;
@@ -30,11 +31,11 @@ export function pluck(list: unknown, name: string): unknown[] {
 
 /** A target of a rule or a schedule, and the queue that takes what could not be sent to it. */
 function withDeadLetters(target: unknown, link: Omit<Link, "to">): Link[] {
-  const { Arn, RoleArn, DeadLetterConfig } = fieldsOf(target);
+  const { Arn, RoleArn, DeadLetterConfig, SqsParameters } = fieldsOf(target);
   const role = link.service === "scheduler" ? RoleArn : undefined;
   return [
-    { ...link, to: Arn, role: RoleArn },
-    { ...link, to: fieldsOf(DeadLetterConfig).Arn, role, origin: undefined },
+    { ...link, to: Arn, role: RoleArn, hasGroup: Boolean(SqsParameters) },
+    { ...link, to: fieldsOf(DeadLetterConfig).Arn, role, origin: undefined, isForDeadLetters: true },
   ];
 }
 
@@ -122,6 +123,15 @@ const READERS = new Map<string, Reader>([
   ],
 ]);
 
+/** Whether a bucket has a setting, its own or through the CDK's custom resource, that may send events to EventBridge. */
+export function notifiesEventBridge(bucket: Target, { resources, find }: Surroundings): boolean {
+  return resources.some(({ id, type, properties: { BucketName, NotificationConfiguration: settings } }) => {
+    const isIts = id === bucket.id || (type.startsWith("Custom::") && find(String(BucketName), "s3").id === bucket.id);
+    const isOn = (bridge: unknown) => bridge && flagOf(fieldsOf(bridge).EventBridgeEnabled, true) !== false;
+    return isIts && (isToken(settings) || isOn(fieldsOf(settings).EventBridgeConfiguration));
+  });
+}
+
 export function isDisabled({ properties }: Resource): boolean {
   return properties.State === "DISABLED";
 }
@@ -140,6 +150,8 @@ export function readDeliveries({ resources, find, macro }: Surroundings): Delive
         isEnabled: !isDisabled(resource),
         isSchedule: false,
         waits: false,
+        isForDeadLetters: false,
+        hasGroup: false,
         doubt,
       };
       return possible(to)

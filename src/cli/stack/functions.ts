@@ -120,6 +120,7 @@ export function readFunction(
     qualifier: resources.find((each) => each.id === `${id}.Alias`)?.identity?.name ?? "$LATEST",
     handler: handlerOf(properties, known(environment) ?? {}),
     timeout: numberOf(properties.Timeout, 3),
+    isStopped: numberOf(properties.ReservedConcurrentExecutions, 1) === 0,
     environment,
     mappings: mappings.map((mapping) => readMapping(mapping, find)),
     asyncSources: invokers.map(withSettings),

@@ -51,14 +51,21 @@ export interface Target {
   readonly id: string | undefined;
   /** The statements of its own resource policies. */
   readonly policy: readonly Statement[];
-  /** The resource that holds them. */
-  readonly policyId: string | undefined;
+  /** The resources that hold them. A queue or a topic keeps only the one that is deployed last. */
+  readonly policies: readonly Policy[];
   /** The customer's key that it is encrypted with. */
   readonly key: Target | undefined;
   /** Whether it is encrypted with AWS's own key for its service, which any role and no other service may use. */
   readonly hasAwsKey: boolean;
   /** How long a queue or a stream keeps a record. */
   readonly retention: Setting<number>;
+}
+
+export interface Policy {
+  readonly id: string;
+  readonly statements: readonly Statement[];
+  /** What its existence depends on. */
+  readonly doubt: string | undefined;
 }
 
 export interface Queue {
@@ -99,6 +106,8 @@ export interface Rule {
   /** A schedule has none. */
   readonly pattern: Setting<Fields | undefined>;
   readonly targets: readonly Target[];
+  /** The buckets that its pattern names, but that send no events to EventBridge. */
+  readonly silentBuckets: readonly string[];
 }
 
 /** A service sends events somewhere: a topic to a subscriber, a rule to a target, and so on. */
@@ -118,6 +127,10 @@ export interface Delivery {
   readonly isSchedule: boolean;
   /** Whether the sender waits for a function's answer. */
   readonly waits: boolean;
+  /** Whether it takes what could not be sent to the real target. */
+  readonly isForDeadLetters: boolean;
+  /** Whether a rule or a schedule gives its messages a group, as a FIFO queue needs. */
+  readonly hasGroup: boolean;
   /** What its existence depends on. */
   readonly doubt: string | undefined;
 }
@@ -135,6 +148,8 @@ export interface StackFunction {
   /** As in `index.handler`. Behind a vendor's handler, it is the app's own. A container image may have none. */
   readonly handler: Setting<string | undefined>;
   readonly timeout: Setting<number>;
+  /** Its reserved concurrency is 0. */
+  readonly isStopped: boolean;
   /** With tokens in it. `environmentOf` gives one that an app can be loaded with. */
   readonly environment: Setting<Readonly<Record<string, string>>>;
   readonly mappings: readonly Mapping[];
@@ -205,6 +220,8 @@ export interface Role {
   readonly arn: string;
   readonly statements: readonly Statement[];
   readonly boundary: readonly Statement[] | undefined;
+  /** Who may assume it, if the template says. */
+  readonly trust: readonly Statement[] | undefined;
 }
 
 /** The things that a statement is about; with `except`, all but those. */

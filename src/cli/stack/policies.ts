@@ -113,7 +113,7 @@ export function roleOf(arn: string, resources: readonly Resource[], hidden: stri
     return doubtIn(roles) ? statementsOf(properties.PolicyDocument, doubtIn(roles)) : [];
   });
 
-  const { Policies, ManagedPolicyArns, PermissionsBoundary } = role?.properties ?? {};
+  const { Policies, ManagedPolicyArns, PermissionsBoundary, AssumeRolePolicyDocument: trust } = role?.properties ?? {};
   return {
     id: role?.id,
     arn,
@@ -125,5 +125,6 @@ export function roleOf(arn: string, resources: readonly Resource[], hidden: stri
       ...(hidden ? unseen(hidden) : []),
     ],
     boundary: PermissionsBoundary ? managed(PermissionsBoundary) : undefined,
+    trust: trust ? statementsOf(trust, undefined) : undefined,
   };
 }

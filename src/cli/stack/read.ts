@@ -1,6 +1,6 @@
 import { type Fields, fieldsOf, isObject, listOf } from "../../core/base/values.js";
 import { parseText } from "../../core/envelope/decode.js";
-import { pluck, readDeliveries } from "./deliveries.js";
+import { notifiesEventBridge, pluck, readDeliveries, type Surroundings } from "./deliveries.js";
 import { readFunction } from "./functions.js";
 import type { Note, Queue, Rule, Stack, StackFunction, Subscription, Topic } from "./model.js";
 import { type Identity, STAND_IN } from "./names.js";
@@ -68,7 +68,9 @@ export async function readStack(file: string, { endpoint, parameters = {} }: Rea
         ),
       ),
     ],
-    rules: ofType("Events::Rule").flatMap((rule) => (rule.properties.State === "DISABLED" ? [] : readRule(rule, find))),
+    rules: ofType("Events::Rule").flatMap((rule) =>
+      rule.properties.State === "DISABLED" ? [] : readRule(rule, surroundings),
+    ),
     deliveries,
     functions,
     macro: macros[0],
@@ -184,11 +186,19 @@ function readSubscription(id: string, properties: Fields, find: Stack["find"]): 
   };
 }
 
-function readRule({ id, properties }: Resource, find: Stack["find"]): Rule {
+function readRule({ id, properties }: Resource, surroundings: Surroundings): Rule {
+  const { find, macro } = surroundings;
+  const pattern = jsonOf(properties.EventPattern);
+  const names = oneOrMany(fieldsOf(fieldsOf(fieldsOf(pattern).detail).bucket).name);
+  const isForS3 = oneOrMany(fieldsOf(pattern).source).includes("aws.s3");
+  const buckets = isForS3 && !macro ? names.map((name) => find(String(name), "s3")) : [];
   return {
     id,
     bus: find(String(properties.EventBusName ?? "default"), "eventbridge"),
-    pattern: jsonOf(properties.EventPattern),
+    pattern,
+    silentBuckets: buckets.flatMap((bucket) =>
+      bucket.id && !notifiesEventBridge(bucket, surroundings) ? bucket.id : [],
+    ),
     targets: pluck(properties.Targets, "Arn").map((arn) => find(String(arn))),
   };
 }

@@ -1,5 +1,5 @@
 import { type Fields, fieldsOf, listOf } from "../../core/base/values.js";
-import type { Kind, Stack, Statement, Target } from "./model.js";
+import type { Kind, Policy, Stack, Target } from "./model.js";
 import { functionIn, type Home, kindOf, localPart, toArn } from "./names.js";
 import { statementsOf } from "./policies.js";
 import type { Resource } from "./resolve.js";
@@ -22,10 +22,10 @@ const ATTACHED_BY = new Map<string, [property: string, kind: Kind]>([
  */
 export function finderOf(resources: readonly Resource[], home: Home): Stack["find"] {
   const byName = new Map<string, Resource>();
-  const policies = new Map<string, { id: string; statements: Statement[] }>();
+  const policies = new Map<string, Policy[]>();
   function attach(arn: string, id: string, document: unknown, doubt: string | undefined): void {
-    const earlier = policies.get(localPart(arn))?.statements ?? [];
-    policies.set(localPart(arn), { id, statements: [...earlier, ...statementsOf(document, doubt)] });
+    const earlier = policies.get(localPart(arn)) ?? [];
+    policies.set(localPart(arn), [...earlier, { id, statements: statementsOf(document, doubt), doubt }]);
   }
 
   for (const resource of resources) {
@@ -51,13 +51,13 @@ export function finderOf(resources: readonly Resource[], home: Home): Stack["fin
     const kind = kindOf(arn) ?? given;
     const key = keyOf(resource?.properties ?? {});
     const hasAwsKey = key.includes("alias/aws/");
-    const policy = policies.get(localPart(named));
+    const own = policies.get(localPart(named)) ?? [];
     return {
       kind,
       arn,
       id: resource?.id,
-      policy: policy?.statements ?? [],
-      policyId: policy?.id,
+      policy: own.flatMap(({ statements }) => statements),
+      policies: own,
       key: key && !hasAwsKey ? find(key, "kms") : undefined,
       hasAwsKey,
       retention: retentionOf(kind, resource?.properties ?? {}),

@@ -1,0 +1,97 @@
+// Links that have their permissions and still carry nothing, or carry an event back. Each is checked again with its cure.
+import { expect, it } from "vitest";
+import { allow, arn, documentOf, handlers, queue, Ref, resource } from "./parts.js";
+import { check, NOTHING } from "./support.js";
+
+const FIFO = { FifoQueue: true };
+const stack = ({ Fn, ...more }) => ({
+  Resources: {
+    Fn: resource("Serverless::Function", {
+      Handler: "index.handler",
+      Policies: ["AdministratorAccess"],
+      Environment: { Variables: { DEAD: Ref("Dead"), INBOX: Ref("Inbox") } },
+      Events: { From: { Type: "SQS", Properties: { Queue: arn("Inbox") } } },
+      ...Fn,
+    }),
+    Inbox: queue(),
+    Dead: resource("SQS::Queue"),
+    ...more,
+  },
+});
+const topic = (more) =>
+  resource("SNS::Topic", { Subscription: [{ Protocol: "sqs", Endpoint: arn("Inbox") }], ...more });
+const policy = (...statements) =>
+  resource("SQS::QueuePolicy", { Queues: [Ref("Inbox")], ...documentOf(...statements) });
+const from = (id) => allow("*", { Principal: "*", Condition: { ArnEquals: { "aws:SourceArn": Ref(id) } } });
+const Open = policy(allow("*", { Principal: "*" }));
+const rule = (target, EventPattern = { source: ["shop"] }) =>
+  resource("Events::Rule", { EventPattern, Targets: [{ Arn: arn("Inbox"), ...target }] });
+const fifo = (more) => ({ Inbox: queue({ ...FIFO, ...more }), Dead: resource("SQS::Queue", FIFO), Open });
+const trusting = (service) =>
+  resource("IAM::Role", {
+    AssumeRolePolicyDocument: {
+      Statement: { Effect: "Allow", Action: "sts:AssumeRole", Principal: { Service: `${service}.amazonaws.com` } },
+    },
+    Policies: [documentOf(allow("*"))],
+  });
+const [group, byContent] = [{ SqsParameters: { MessageGroupId: "all" } }, { ContentBasedDeduplication: true }];
+const keeping = { EventInvokeConfig: { DestinationConfig: { OnSuccess: { Type: "SQS", Destination: arn("Done") } } } };
+const uploads = { source: ["aws.s3"], detail: { bucket: { name: [Ref("Files")] } } };
+const app = handlers({ handler: [] });
+
+it.for([
+  [
+    "two policies on one queue",
+    ["A", "B"],
+    { A: topic(), B: topic(), First: policy(from("A")), Second: policy(from("B")) },
+    { First: policy(from("A"), from("B")), Second: undefined },
+  ],
+  ["a standard topic and a FIFO queue", ["A"], { ...fifo(), A: topic() }, { A: topic({ FifoTopic: true }) }],
+  ["a rule that gives a FIFO queue no group", ["A"], { ...fifo(byContent), A: rule() }, { A: rule(group) }],
+  ["a rule and a FIFO queue that needs ids", ["A"], { ...fifo(), A: rule(group) }, fifo(byContent)],
+  ["a FIFO queue with a standard dead-letter queue", ["Inbox"], { Inbox: queue(FIFO) }, fifo()],
+  ["a FIFO destination", ["Fn"], { Fn: keeping, Done: resource("SQS::Queue", FIFO) }, { Done: resource("SQS::Queue") }],
+  [
+    "a role that trusts another service",
+    ["A"],
+    { A: rule({ RoleArn: arn("Role") }), Role: trusting("scheduler") },
+    { Role: trusting("events") },
+  ],
+  [
+    "a bucket that tells EventBridge nothing",
+    ["A"],
+    { Open, A: rule({}, uploads), Files: resource("S3::Bucket") },
+    {
+      Files: resource("S3::Bucket", {
+        NotificationConfiguration: { EventBridgeConfiguration: { EventBridgeEnabled: true } },
+      }),
+    },
+  ],
+])("finds %s", async ([, at, faulty, cure]) => {
+  const [before, after] = await Promise.all(
+    [faulty, { ...faulty, ...cure }].map((each) => check(stack(each), { app })),
+  );
+  expect([before.found, after]).toEqual([at.map((id) => `error CANNOT_DELIVER ${id}`), NOTHING]);
+});
+
+it("names a function that never runs, and a permission that has no subscription", async () => {
+  const { found, unchecked } = await check(
+    stack({
+      Fn: { ReservedConcurrentExecutions: 0, DeadLetterQueue: { Type: "SQS", TargetArn: arn("Dead") } },
+      News: resource("SNS::Topic"),
+      Permit: resource("Lambda::Permission", {
+        FunctionName: Ref("Fn"),
+        Principal: "sns.amazonaws.com",
+        SourceArn: Ref("News"),
+      }),
+    }),
+    { app },
+  );
+  expect([found, unchecked.map(({ resource }) => resource)]).toEqual([[], ["Fn", "Permit"]]);
+});
+
+it("ends a loop when the app forwards to another destination", async () => {
+  const to = (name) => ({ app: handlers({ handler: [`router.on({ forward: sqs({ queueUrl: env.${name} }) })`] }) });
+  expect((await check(stack({}), to("INBOX"))).found).toEqual(["warning FEEDS_ITSELF Fn"]);
+  expect(await check(stack({}), to("DEAD"))).toEqual(NOTHING);
+});
