@@ -69,7 +69,7 @@ export const SAMPLES = {
     }),
     text: "🟡 Security Hub MEDIUM: A new binary ran (i-0abc)",
     shows: ["a minute before", "*Region* us-east-2"],
-    link: `${CONSOLE}/securityhub/home?region=us-east-2#/findings`,
+    link: `${CONSOLE}/securityhub/v2/home?region=us-east-2#/findings?search=finding_info.uid%3D%255Coperator%255C%253AEQUALS%255C%253Au-1`,
   },
   Health: {
     data: event("health", "AWS Health Event", {

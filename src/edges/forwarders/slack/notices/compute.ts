@@ -37,10 +37,11 @@ function taskSeverity(task: Reader): Severity {
   if (code === "TaskFailedToStart" || /fail|error|unhealthy/i.test(reason)) return "critical";
   if (code === "UserInitiated" || code === "ServiceSchedulerInitiated") return "info";
   if (code === "SpotInterruption" || code === "TerminationNotice") return "warning";
-  const exits = task.each("containers").flatMap((container) => container("exitCode") ?? []);
-  if (exits.some((exit) => exit !== "0")) return "critical";
+  const exits = task.each("containers").map((container) => container("exitCode"));
+  if (exits.some((exit) => exit && exit !== "0")) return "critical";
   if (task("lastStatus") !== "STOPPED") return "info";
-  return exits.length > 0 ? "ok" : "warning";
+  // A container with no exit code never ran.
+  return exits.length > 0 && !exits.includes(undefined) ? "ok" : "warning";
 }
 
 export const ecsService: Card = ({ type, read, detail }) => {
@@ -49,10 +50,12 @@ export const ecsService: Card = ({ type, read, detail }) => {
   // A service's ARN ends in service/cluster/name, or in service/name if it is old.
   const path = read("resources.0")?.split("/").slice(1) ?? [];
   const [service, cluster] = [path.at(-1), lastPart(detail("clusterArn")) ?? path.at(-2)];
-  const isSettled = /(COMPLETED|STEADY_STATE)$/.test(event);
+  // A task set or a capacity provider has a steady state too, but is only a part of its service.
+  const isSettled = /^SERVICE_(DEPLOYMENT_COMPLETED|STEADY_STATE)$/.test(event);
+  const usual = /rolling back/i.test(detail("reason") ?? "") ? "warning" : isSettled ? "ok" : "info";
   const place = placeOf(read);
   return {
-    severity: severityOf(detail("eventType") ?? event.split("_").at(-1), isSettled ? "ok" : "info"),
+    severity: severityOf(detail("eventType") ?? event.split("_").at(-1), usual),
     title: titleOf("ECS", event.replaceAll("_", " ").toLowerCase(), cluster, service),
     summary: detail("reason"),
     fields: { Event: event, Deployment: detail("deploymentId"), ...place },

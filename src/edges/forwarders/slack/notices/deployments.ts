@@ -1,7 +1,7 @@
 import { parseText } from "../../../../core/envelope/decode.js";
 import { joined } from "../notice.js";
 import { consoleLink, placeOf } from "./aws.js";
-import { type Card, changeOf, inUrl, reader, severityOf, titleOf } from "./read.js";
+import { type Card, changeOf, inUrl, ofPart, reader, severityOf, titleOf, unlessFlawed } from "./read.js";
 
 export const codePipeline: Card = ({ type, read, detail }) => {
   const pipeline = detail("pipeline");
@@ -13,8 +13,9 @@ export const codePipeline: Card = ({ type, read, detail }) => {
     .map((failed) => joined(": ", failed("action"), failed("additionalInformation")));
   const place = placeOf(read);
   const page = execution ? `executions/${inUrl(execution)}/timeline` : "view";
+  const isRollback = /rollback/i.test(detail("execution-trigger.trigger-type") ?? "");
   return {
-    severity: severityOf(state),
+    severity: stage ? ofPart(severityOf(state)) : unlessFlawed(severityOf(state), isRollback),
     title: titleOf("CodePipeline", state, pipeline, stage, action),
     summary: joined(
       "\n",
@@ -50,22 +51,24 @@ export const pipelineApproval: Card = ({ read }) => {
 export const codeBuild: Card = ({ type, read, detail }) => {
   const project = detail("project-name");
   if (!type.startsWith("CodeBuild ") || !project) return undefined;
-  const [state, phase, arn] = [
-    detail("build-status", "completed-phase-status"),
-    detail("completed-phase"),
-    detail("build-id"),
-  ];
+  const [phase, arn] = [detail("completed-phase"), detail("build-id")];
   const build = detail.at("additional-information");
   const number = build("build-number");
   const failed = build.each("phases").find((each) => (each("phase-status") ?? "SUCCEEDED") !== "SUCCEEDED");
+  const own = detail("build-status", "completed-phase-status");
+  // The phases after a failure still succeed.
+  const isAftermath = phase && failed && own === "SUCCEEDED";
+  const state = isAftermath ? failed("phase-status") : own;
+  const severity = state === "CLIENT_ERROR" ? "critical" : severityOf(state);
+  const where = isAftermath ? joined(", ", failed("phase-type"), `and ${phase} has ended`) : phase;
   // A phase that has nothing to say has the context ": ".
   const why = failed?.list("phase-context") ?? detail("completed-phase-context");
   const place = placeOf(read, arn);
   const id = arn?.split("/").at(-1);
   const page = `codesuite/codebuild/projects/${inUrl(project)}/${id ? `build/${inUrl(id)}/log` : "history"}`;
   return {
-    severity: state === "CLIENT_ERROR" ? "critical" : severityOf(state),
-    title: titleOf("CodeBuild", state, joined(" #", project, number), phase),
+    severity: phase ? ofPart(severity) : unlessFlawed(severity, failed),
+    title: titleOf("CodeBuild", state, joined(" #", project, number), where),
     summary: /\w/.test(why ?? "") ? why : undefined,
     fields: {
       "Failed phase": failed?.("phase-type"),
@@ -88,17 +91,22 @@ export const codeDeploy: Card = ({ type, read, detail, subject }) => {
   if (!application) return undefined;
   const state = deployment("state", "status", "instanceStatus");
   // A trigger sends these as JSON inside a string.
-  const [error, overview] = ["errorInformation", "deploymentOverview"].map((key) =>
+  const [error, overview, rollback] = ["errorInformation", "deploymentOverview", "rollbackInformation"].map((key) =>
     reader(parseText(deployment(key) ?? "")),
   );
   const counts = ["Failed", "Succeeded", "Skipped", "InProgress", "Pending"].map(
     (name) => Number(overview?.(name)) > 0 && `${overview?.(name)} ${name}`,
   );
   const place = placeOf(read);
+  const isFlawed = Number(overview?.("Failed")) > 0 || rollback?.("RollbackTriggeringDeploymentId");
   return {
-    severity: severityOf(state),
+    severity: instance ? ofPart(severityOf(state)) : unlessFlawed(severityOf(state), isFlawed),
     title: titleOf("CodeDeploy", state, application, deployment("deploymentGroup", "deploymentGroupName"), instance),
-    summary: error?.("ErrorMessage") ?? deployment("errorInformation.ErrorMessage") ?? subject,
+    summary:
+      error?.("ErrorMessage") ??
+      deployment("errorInformation.ErrorMessage") ??
+      rollback?.("RollbackMessage") ??
+      subject,
     fields: { Error: error?.("ErrorCode"), Instances: joined(", ", ...counts), Deployment: id, ...place },
     link: consoleLink("CodeDeploy", place, `codesuite/codedeploy/deployments/${inUrl(id)}`),
     change: changeOf(state, id, place.Region, instance),

@@ -2,13 +2,16 @@ import type { Output } from "../../../../core/outbox/contract.js";
 import type { Notice } from "../notice.js";
 import { budget, health } from "./account.js";
 import { cloudWatchAlarm } from "./alarm.js";
+import { azureMonitor, azureResourceHealth, azureServiceHealth } from "./azure.js";
+import { backupEvent, backupText } from "./backup.js";
+import { cloudFormationEvent, cloudFormationText } from "./cloudformation.js";
 import { autoScaling, ecsService, ecsTask } from "./compute.js";
 import { codeBuild, codeDeploy, codePipeline, pipelineApproval } from "./deployments.js";
-import { azureMonitor, googleMonitoring } from "./monitors.js";
+import { googleMonitoring } from "./google.js";
 import { anyEvent } from "./other.js";
+import { rds } from "./rds.js";
 import { type Card, type Notification, reader } from "./read.js";
 import { guardDuty, securityHub } from "./security.js";
-import { backupEvent, backupText, rds } from "./storage.js";
 
 const CARDS: readonly Card[] = [
   cloudWatchAlarm,
@@ -20,6 +23,8 @@ const CARDS: readonly Card[] = [
   pipelineApproval,
   codeBuild,
   codeDeploy,
+  cloudFormationText,
+  cloudFormationEvent,
   ecsTask,
   ecsService,
   autoScaling,
@@ -27,6 +32,8 @@ const CARDS: readonly Card[] = [
   backupEvent,
   backupText,
   googleMonitoring,
+  azureResourceHealth,
+  azureServiceHealth,
   azureMonitor,
 ];
 

@@ -3,7 +3,7 @@ import { severityOf } from "./read.js";
 
 /** What a field is, by the last word of its name, the most telling first. */
 const ROLES = [
-  ["state", /^(severity|level|status|state|result|outcome)$/],
+  ["state", /^(severity|level|status|state|result|outcome|conclusion)$/],
   ["prose", /^(title|subject|summary|error|errors|exception|message|msg|reason|cause|description|text)$/],
   ["name", /^(name|key|bucket|resource|service|job|host|action|operation|event|code)$/],
   ["id", /^(id|identifier|user|email|env|environment)$/],

@@ -4,7 +4,7 @@ import { toJson } from "../../../../core/outbox/json.js";
 import { bySeverity, joined, type Notice, oneLine } from "../notice.js";
 import { placeOf } from "./aws.js";
 import { type Leaf, leavesOf } from "./leaves.js";
-import { type Notification, severityOf } from "./read.js";
+import { type Notification, ofPart, severityOf, unlessFlawed } from "./read.js";
 
 /** JSON of this many characters is taken in at a glance, and shown as it is. */
 const SMALL = 120;
@@ -39,7 +39,8 @@ export function anyEvent({ topic, data, event }: Output, { read, subject, type }
     .reverse()
     .sort(bySeverity);
   const url = withRole("link").find(({ value }) => value.startsWith("https://"))?.value;
-  const notice = { severity: state?.severity ?? "unknown", title, link: { url }, footer };
+  const severity = unlessFlawed(state?.severity ?? "unknown", [...leaves, ...repeats].some(isTrouble));
+  const notice = { severity, title, link: { url }, footer };
   const outline = leaves.slice(0, MAX_FIELDS).map(lineOf).join(", ");
   if (text.length <= SMALL || leaves.length === 0) return { ...notice, gist: outline, summary: toJson(json, 2) };
 
@@ -61,6 +62,14 @@ export function anyEvent({ topic, data, event }: Output, { read, subject, type }
     },
     details: joined("\n", ...details.slice(0, MAX_DETAILS).map(lineOf), unshown > 0 && `and ${unshown} more fields`),
   };
+}
+
+/** A bad state, an error or a count of failures, however deep it lies. */
+function isTrouble({ label, value, role }: Leaf): boolean {
+  if (role === "state") return ofPart(severityOf(value)) !== "info";
+  return (
+    /(errors?|exception|fail(ed|ures?))(.?(count|message|code))?$/i.test(label) && !/^(0|false|none)$/i.test(value)
+  );
 }
 
 function withoutEnvelope(json: unknown): unknown {

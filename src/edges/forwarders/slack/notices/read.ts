@@ -55,6 +55,16 @@ export function severityOf(state: string | undefined, otherwise: Severity = "inf
   return STATES.find(([, words]) => words.test(state ?? ""))?.[0] ?? otherwise;
 }
 
+/** The success of a part, such as a stage or an instance, does not say that the whole is well. */
+export function ofPart(severity: Severity): Severity {
+  return severity === "ok" ? "info" : severity;
+}
+
+/** A success that has a flaw is a warning. */
+export function unlessFlawed(severity: Severity, isFlawed: unknown): Severity {
+  return severity === "ok" && isFlawed ? "warning" : severity;
+}
+
 /** Such as "CodeBuild FAILED: api". */
 export function titleOf(service: string, state: string | undefined, ...names: (string | undefined)[]): string {
   return joined(": ", joined(" ", service, state), joined(" / ", ...names));

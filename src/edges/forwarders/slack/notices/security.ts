@@ -67,16 +67,22 @@ function finding(read: Reader, event: Place): Notice | undefined {
     read("Workflow.Status", "status"),
     read("RecordState"),
   ];
-  const closed = states.find((state) => /^(pass(ed)?|resolved|suppressed|archived)$/i.test(state ?? ""));
-  const state = closed?.toUpperCase() ?? band;
+  const among = (words: RegExp) => states.find((state) => words.test(state ?? ""));
+  // A finding that was only put away has not been mended.
+  const [mended, putAway] = [among(/^(pass(ed)?|resolved)$/i), among(/^(suppressed|archived)$/i)];
+  const state = (mended ?? putAway)?.toUpperCase() ?? band;
+  const unmended = putAway ? "info" : severityOf(band, band ? "info" : "warning");
   const resource = read("Resources.0.Id", "resources.0.uid");
   const place = {
     Account: read("AwsAccountId", "cloud.account.uid") ?? event.Account,
     Region: read("Region", "cloud.region") ?? event.Region,
   };
-  const search = read("Id") ? `?search=${inUrl(`Id=${inUrl(`\\operator\\:EQUALS\\:${id}`)}`)}` : "";
+  const [home, field] = read("finding_info.title", "finding_info.uid")
+    ? ["v2/home", "finding_info.uid"]
+    : ["home", "Id"];
+  const search = id ? `?search=${inUrl(`${field}=${inUrl(`\\operator\\:EQUALS\\:${id}`)}`)}` : "";
   return {
-    severity: closed ? "ok" : severityOf(band, band ? "info" : "warning"),
+    severity: mended ? "ok" : unmended,
     title: titleOf("Security Hub", state, joined(" ", what, resource && `(${lastPart(resource) ?? resource})`)),
     summary: read("Description", "finding_info.desc"),
     fields: {
@@ -87,7 +93,7 @@ function finding(read: Reader, event: Place): Notice | undefined {
       Remedy: read("Remediation.Recommendation.Text", "remediation.desc"),
       ...place,
     },
-    link: consoleLink("Security Hub", place, `securityhub/home#/findings${search}`),
+    link: consoleLink("Security Hub", place, `securityhub/${home}#/findings${search}`),
     change: changeOf(state, id, "finding", place),
   };
 }
