@@ -3,12 +3,12 @@ import { toError } from "../../core/base/errors.js";
 import { lazy } from "../../core/base/maybe.js";
 import { anObject, aString, checkOptions, required } from "../../core/base/options.js";
 import { missingPeer, namedExports } from "../../core/base/peer.js";
+import type { IdempotencyRow, IdempotencyStore } from "../../core/base/store.js";
 import { withWarmth } from "../../core/outbox/warming.js";
 import type { AwsClient } from "../../edges/forwarders/aws.js";
 import { regionOf } from "../../edges/forwarders/aws-region.js";
 import { NOWHERE, sdkWarmth } from "../../edges/forwarders/aws-warmth.js";
 import { closingIdle } from "../../edges/forwarders/sockets.js";
-import type { IdempotencyRow, IdempotencyStore } from "./store.js";
 
 /** Options of {@link dynamoStore}. */
 export interface DynamoStoreOptions {

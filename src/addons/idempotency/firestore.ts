@@ -3,8 +3,8 @@ import { builtin } from "../../core/base/builtin.js";
 import { lazy } from "../../core/base/maybe.js";
 import { anObject, checkOptions, matching, required } from "../../core/base/options.js";
 import { missingPeer, namedExports } from "../../core/base/peer.js";
+import type { IdempotencyRow, IdempotencyStore } from "../../core/base/store.js";
 import { fieldsOf } from "../../core/base/values.js";
-import type { IdempotencyRow, IdempotencyStore } from "./store.js";
 
 /** Options of {@link firestoreStore}. */
 export interface FirestoreStoreOptions {

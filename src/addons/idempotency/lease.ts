@@ -1,5 +1,5 @@
 import { PostponedError, toError } from "../../core/base/errors.js";
-import type { IdempotencyRow, IdempotencyStore } from "./store.js";
+import type { IdempotencyRow, IdempotencyStore } from "../../core/base/store.js";
 
 type Sufficiency = (outcome: string | undefined) => boolean;
 

@@ -2,7 +2,7 @@ import { PermanentError } from "../../core/base/errors.js";
 import { causeOf, log } from "../../core/base/log.js";
 import { aCount, aDuration, aFunction, aString, checkOptions, required } from "../../core/base/options.js";
 import { SchemaError } from "../../core/base/schema.js";
-import { fieldsOf } from "../../core/base/values.js";
+import { aStore, type IdempotencyStore } from "../../core/base/store.js";
 import { type Event, identityOf } from "../../core/event/event.js";
 import { defaultSource } from "../../core/outbox/define.js";
 import { preload, warmthOf, withWarmth } from "../../core/outbox/warming.js";
@@ -11,7 +11,6 @@ import { type CallStep, callOf, type JobStep } from "../../core/run/observer.js"
 import type { Failure } from "../../core/run/tally.js";
 import { Lease } from "./lease.js";
 import { finalOutcome, holdsReply, replayFinal, replayOutcome, saveOutcome, skip } from "./outcome.js";
-import type { IdempotencyStore } from "./store.js";
 
 /** Options of {@link idempotent}. */
 export interface IdempotencyOptions {
@@ -39,7 +38,7 @@ type Ending = { stopped: boolean; isReply: boolean; keepsRecord: boolean; result
  */
 export function idempotent(options: IdempotencyOptions): Middleware {
   checkOptions("idempotent", options, {
-    store: required(["a store, such as memoryStore()", (value) => typeof fieldsOf(value).put === "function"]),
+    store: required(aStore),
     key: aFunction,
     ttl: aCount,
     lease: aDuration,

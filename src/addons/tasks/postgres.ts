@@ -1,7 +1,7 @@
 import { EventyardError } from "../../core/base/errors.js";
 import { lazy } from "../../core/base/maybe.js";
+import type { IdempotencyRow } from "../../core/base/store.js";
 import type { Fields } from "../../core/base/values.js";
-import type { IdempotencyRow } from "../idempotency/store.js";
 import type { RunRow, RunState, TaskStore } from "./store.js";
 
 /** A PostgreSQL client in the style of `pg`: a Pool, a Client, or PGlite. */

@@ -1,4 +1,5 @@
-import { type IdempotencyStore, memoryStore } from "../idempotency/store.js";
+import type { IdempotencyStore } from "../../core/base/store.js";
+import { memoryStore } from "../idempotency/memory.js";
 
 export const RUN_ID = /^[!-~]{1,200}$/;
 export const RUN_STATES = ["queued", "running", "succeeded", "failed"] as const;

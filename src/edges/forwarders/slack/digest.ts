@@ -6,7 +6,8 @@ import { toJson } from "../../../core/outbox/json.js";
 import { BLOCKS, context, header, plain, type SlackMessage, withMention } from "./blocks.js";
 import type { Item } from "./item.js";
 import { bySeverity, joined, oneLine, SEVERITIES, type Severity, withIcon } from "./notice.js";
-import type { Webhook } from "./webhook.js";
+import type { Send } from "./request.js";
+import type { Threads } from "./threads.js";
 
 /** A line is a block, and a post also has a mention, a header and a footer. */
 const MAX_LINES = BLOCKS - 3;
@@ -26,11 +27,19 @@ interface Line {
 /** Makes the next post, and gives the outbox its verdict on each item. */
 export async function postDigest(
   items: readonly Item[],
-  send: Webhook,
+  send: Send,
+  threads: Threads | undefined,
   signal: AbortSignal,
 ): Promise<(Error | undefined)[]> {
   const lines = linesOf(items);
-  const page = firstPage(lines).sort(worstFirst);
+  const page = (threads ? await withoutThreaded(firstPage(lines), threads) : firstPage(lines)).sort(worstFirst);
+  const wait = new Refusal("It is waiting for the next post of a digest.", GAP);
+  if (threads && page.length === 1) {
+    // A lone thing gets a card, and each of its changes a turn of its own.
+    const first = page[0]?.items[0] as Item;
+    const error = await threads.post(first, signal).then(() => undefined, toError);
+    return items.map((item) => (item === first ? error : wait));
+  }
   const later = lines.filter((line) => !page.includes(line));
   const named = new Set(page.flatMap((line) => line.items));
   const message = page.length > 1 ? listOf(page, later) : loneCard(page[0] as Line);
@@ -42,8 +51,16 @@ export async function postDigest(
     for (const item of named) item.maxLines = Math.ceil(page.length / 2);
     named.clear();
   }
-  const wait = new Refusal("It is waiting for the next post of a digest.", GAP);
   return items.map((item) => (named.has(item) ? error : wait));
+}
+
+/** A thing that already has a card is not listed: that card is updated in a later turn, or now if nothing else is left. */
+async function withoutThreaded(page: Line[], threads: Threads): Promise<Line[]> {
+  if (page.length === 1) return page;
+  const mayList = await Promise.all(page.map(({ last }) => threads.mayList(last)));
+  const threaded = page.filter((_, i) => !mayList[i]);
+  for (const item of threaded.flatMap((line) => line.items)) item.extras = undefined;
+  return threaded.length < page.length ? page.filter((_, i) => mayList[i]) : page.slice(0, 1);
 }
 
 const worstFirst = (a: Line, b: Line) => bySeverity(a.last, b.last);

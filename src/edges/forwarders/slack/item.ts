@@ -1,7 +1,9 @@
+import type { Logger } from "../../../core/base/log.js";
 import { isPlainObject, textOf } from "../../../core/base/values.js";
 import type { Output } from "../../../core/outbox/contract.js";
 import { unsendable } from "../../../core/outbox/destination.js";
 import { toJson } from "../../../core/outbox/json.js";
+import { callOf } from "../../../core/run/observer.js";
 import {
   anchor,
   cut,
@@ -18,8 +20,12 @@ import { headline, joined, type Notice, oneLine, type Severity, withIcon } from 
 
 export type Rewrite = (output: Output, standard: SlackMessage) => string | SlackMessage;
 
-/** An output as it waits for a digest: its whole message, and what stands for that in a list. */
+/** An output as it waits for a digest or a thread: its whole message, and what stands for that in a list. */
 export interface Item {
+  /** The id of its output. */
+  readonly id: string;
+  readonly channel: string | undefined;
+  readonly logger: Logger | undefined;
   /** The message as JSON, without its mention. */
   readonly card: string;
   readonly mention: string | undefined;
@@ -34,8 +40,8 @@ export interface Item {
   readonly isFromStream: boolean;
   readonly change: Notice["change"];
   /** The message's other fields, such as `channel`, as JSON. Items share a post only if these are the same.
-   * A message whose text is no line has none, and shares with no other. */
-  readonly extras: string | undefined;
+   * One whose text is no line, or which goes to a thread, has none, and shares with no other. */
+  extras: string | undefined;
   /** The most lines that its post may have. It falls when Slack finds fault with one. */
   maxLines: number;
 }
@@ -48,17 +54,18 @@ export function messageOf(output: Output, notice: Notice, rewrite: Rewrite | und
   throw unsendable('slack: "message" must return text or an object, at once.');
 }
 
-export function asMessage(message: string | SlackMessage): SlackMessage {
-  return typeof message === "string" ? textMessage(message) : message;
+export function asMessage(given: string | SlackMessage, channel: string | undefined): SlackMessage {
+  const message = typeof given === "string" ? textMessage(given) : given;
+  return channel === undefined ? message : { ...message, channel };
 }
 
 export function itemOf(
   output: Output,
   notice: Notice,
   given: string | SlackMessage,
-  mention: string | undefined,
+  { mention, channel }: Pick<Item, "mention" | "channel">,
 ): Item {
-  const message = asMessage(given);
+  const message = asMessage(given, channel);
   const { text: ownText, blocks: _, ...extras } = message;
   const text = textOf(ownText) ?? "";
   const card = toJson(message);
@@ -69,6 +76,9 @@ export function itemOf(
   const hasLine = text !== "" && text.length <= SECTION;
   const line = isMarkup ? markup(text) : literal(text);
   return {
+    id: output.id,
+    channel,
+    logger: callOf(output.event)?.job.logger,
     card,
     mention,
     severity: notice.severity,

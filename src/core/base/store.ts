@@ -1,4 +1,6 @@
-import type { Resource } from "../../core/outbox/contract.js";
+import type { Resource } from "../outbox/contract.js";
+import type { Rule } from "./options.js";
+import { fieldsOf } from "./values.js";
 
 /** What is kept for one route and key. Times are in milliseconds since the epoch. */
 export interface IdempotencyRow {
@@ -26,21 +28,4 @@ export interface IdempotencyStore {
   put(key: string, row: IdempotencyRow, replacing: string | undefined): Promise<boolean>;
 }
 
-/** A store in this process's memory. It catches only the duplicates that reach the same instance. */
-export function memoryStore(): IdempotencyStore {
-  const rows = new Map<string, IdempotencyRow>();
-  let sweepAt = 1000;
-  return {
-    get: async (key) => rows.get(key),
-    async put(key, row, replacing) {
-      if (rows.has(key) && rows.get(key)?.revision !== replacing) return false;
-      rows.set(key, row);
-      if (rows.size >= sweepAt) {
-        const now = Date.now();
-        for (const [each, { expiresAt }] of rows) if (expiresAt <= now) rows.delete(each);
-        sweepAt = Math.max(1000, rows.size * 2);
-      }
-      return true;
-    },
-  };
-}
+export const aStore: Rule = ["a store, such as memoryStore()", (value) => typeof fieldsOf(value).put === "function"];

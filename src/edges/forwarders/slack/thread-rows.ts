@@ -1,0 +1,65 @@
+import { builtin } from "../../../core/base/builtin.js";
+import type { IdempotencyStore } from "../../../core/base/store.js";
+import type { Item } from "./item.js";
+import type { Thread } from "./thread.js";
+
+/** A thread is forgotten this long after its last change. */
+const KEEP_FOR = 30 * 86_400_000;
+/** How long a store that did not answer is left alone, so that a batch does not wait for it once for each alarm. */
+const REST = 10_000;
+
+/** A thread as it was read. */
+export interface ThreadRow {
+  readonly thread: Thread | undefined;
+  /** Whether someone is posting to it. */
+  readonly isBusy: boolean;
+  /** Writes it, and keeps others away for `holdFor` milliseconds. Gives false if someone else has written it since. */
+  save(thread: Thread, holdFor?: number): Promise<boolean>;
+}
+
+/** Keeps each thread as the outcome of an idempotency row. A call that takes over `patience` milliseconds fails. */
+export function threadRows(store: IdempotencyStore, patience: number): (item: Item) => Promise<ThreadRow> {
+  let restsUntil = 0;
+
+  function inTime<T>(call: () => Promise<T>): Promise<T> {
+    const silence = new Error("It did not answer in time.");
+    if (Date.now() < restsUntil) return Promise.reject(silence);
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => {
+        restsUntil = Date.now() + REST;
+        reject(silence);
+      }, patience);
+      (async () => call())()
+        .then(resolve, reject)
+        .finally(() => clearTimeout(timer));
+    });
+  }
+
+  return async ({ channel, change }) => {
+    const name = JSON.stringify([channel, change?.of]);
+    const key = `slack:${builtin("node:crypto").createHash("sha256").update(name).digest("hex")}`;
+    const row = await inTime(() => store.get(key));
+    const live = row && row.expiresAt > Date.now() ? row : undefined;
+    const thread: Thread | undefined = live?.outcome ? JSON.parse(live.outcome) : undefined;
+    if (live && (live.version !== 1 || thread?.version !== 1)) throw new Error("A later release wrote the thread.");
+    let revision = row?.revision;
+    return {
+      thread,
+      isBusy: live !== undefined && live.leaseUntil > Date.now(),
+      async save(next, holdFor) {
+        const now = Date.now();
+        const own = {
+          version: 1,
+          revision: crypto.randomUUID(),
+          state: holdFor ? "running" : "done",
+          leaseUntil: holdFor ? Math.ceil(now + holdFor) : 0,
+          expiresAt: now + KEEP_FOR,
+          outcome: JSON.stringify(next),
+        } as const;
+        const isWritten = await inTime(() => store.put(key, own, revision));
+        if (isWritten) revision = own.revision;
+        return isWritten;
+      },
+    };
+  };
+}
