@@ -24,4 +24,6 @@ for (const name of [...Object.keys(LAMBDAS), "google-function"]) {
 }
 for (const name of Object.keys(LAMBDAS)) copyFileSync(`build/${name}/function.zip`, `build/${name}.zip`);
 run("node_modules/osls/bin/serverless.js", "package", ...process.argv.slice(2));
-run("dist/cli.js", "check", ...Object.entries(LAMBDAS).map(([name, id]) => `${id}=handlers/${name}.ts`), TEMPLATE);
+for (const [name, id] of Object.entries(LAMBDAS)) {
+  run("dist/cli.js", "check", `handlers/${name}.ts`, TEMPLATE, "--function", id);
+}

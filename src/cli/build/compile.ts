@@ -34,7 +34,7 @@ export async function compile(app: string, out: string, external: string[], copy
       sourcemap: "linked",
       sourcesContent: false,
       external,
-    });
+    }).then(withoutUnreached);
   const notYetCopied = (packages: Package[]) =>
     packages.filter(({ folder }) => !copy.some((each) => each.folder === folder));
   const again = (more: Package[]) => compile(app, out, external, [...copy, ...more]);
@@ -65,6 +65,25 @@ export async function compile(app: string, out: string, external: string[], copy
     imports: [...new Set(imports)].sort(),
     copies,
     sources,
+  };
+}
+
+/** esbuild makes a file for every `import()`, even one in code that it has dropped, such as a store that is not used. */
+function withoutUnreached({ outputFiles, metafile }: Awaited<ReturnType<typeof bundle>>) {
+  const reached = new Set(["index.js", "index.js.map"]);
+  const outputs = new Map(Object.entries(metafile.outputs).map(([path, output]) => [basename(path), output]));
+  for (const name of reached) {
+    for (const { path, external } of outputs.get(name)?.imports ?? []) {
+      if (!external) reached.add(basename(path)).add(`${basename(path)}.map`);
+    }
+  }
+  const isKept = (path: string) => reached.has(basename(path)) || !/\.js(\.map)?$/.test(path);
+  return {
+    outputFiles: outputFiles.filter(({ path }) => isKept(path)),
+    metafile: {
+      ...metafile,
+      outputs: Object.fromEntries(Object.entries(metafile.outputs).filter(([path]) => isKept(path))),
+    },
   };
 }
 
