@@ -1,15 +1,14 @@
 import { readFileSync } from "node:fs";
 import { memoryStore } from "eventyard/idempotency";
 import { alarmEvent, batch, snsEvent, sqsEvent } from "eventyard/testing";
-import fc from "fast-check";
 import { describe, expect, it, vi } from "vitest";
-import { failedIds, range } from "../support/helpers.js";
+import { failedIds, range, seeded } from "../support/helpers.js";
 import { linesOf, rowsOf } from "../support/slack.js";
 import { useSlackApi } from "./posting.js";
 
 const rig = useSlackApi(() => ({ threads: memoryStore() }));
 const change = (state, second, name = "db") =>
-  sqsEvent(snsEvent(alarmEvent({ name, state, time: new Date(Date.UTC(2026, 0, 1, 0, 0, second)) })));
+  sqsEvent(snsEvent({ ...alarmEvent({ name, state }), StateChangeTime: `2026-01-01T00:00:0${second}.000+0000` }));
 const iconOf = ({ text }) => /\p{Emoji_Presentation}/u.exec(text)[0];
 /** The channel as its readers see it: each card's colour, and those of its replies. */
 const channel = () => rig.server.cards.map((card) => `${iconOf(card)}[${card.replies.map(iconOf).join("")}]`).join(" ");
@@ -43,6 +42,11 @@ describe.each([false, true])("threads (digest: %s)", (digest) => {
     await deliver(posting(), change("OK", 2), change("ALARM", 1));
     expect(channel()).toBe("🟢[🔴]");
     expect(linesOf(rig.server.cards[0].replies[0]).at(-1)).toContain("arrived late");
+  });
+
+  it.each([[["ALARM", "OK"]], [["OK", "ALARM"]]])("lets bad news win within one whole second: %j", async (states) => {
+    await deliver(posting(), ...states.map((state) => change(state, 1)));
+    expect(rig.server.cards.at(-1).text).toBe("🔴 ALARM: db");
   });
 
   it("adds nothing for a redelivery", async () => {
@@ -83,21 +87,19 @@ describe.each([false, true])("threads (digest: %s)", (digest) => {
   });
 
   it("shows the latest change last, in any order of arrival and from two instances at once", async () => {
-    const states = fc.array(fc.constantFrom("ALARM", "OK", "INSUFFICIENT_DATA"), { minLength: 2, maxLength: 4 });
-    const arrivals = states.chain((all) =>
-      fc.shuffledSubarray([...all.entries()], { minLength: all.length }).map((order) => ({ last: all.at(-1), order })),
-    );
-    const property = fc.asyncProperty(arrivals, async ({ last, order }) => {
+    const random = seeded(24);
+    for (let round = 0; round < 8; round++) {
+      const states = range(4, () => random.pick(["ALARM", "OK", "INSUFFICIENT_DATA"]));
+      const order = states.map((state, second) => [second, state, random.below(1000)]).sort((a, b) => a[2] - b[2]);
       rig.server.cards.length = 0;
       const threads = memoryStore();
       const instances = range(2, () => posting({ threads }));
       await Promise.all(order.map(([second, state], i) => deliver(instances[i % 2], change(state, second))));
       const { cards } = rig.server;
-      expect(cards.at(-1).text).toContain(` ${last}: db`);
+      expect(cards.at(-1).text).toContain(` ${states.at(-1)}: db`);
       expect(cards.slice(0, -1).map(iconOf).join("")).toMatch(/^(🟢)*$/u);
       expect(cards.flatMap((card) => [card, ...card.replies])).toHaveLength(order.length);
-    });
-    await fc.assert(property, { seed: 24, numRuns: 8 });
+    }
   });
 });
 

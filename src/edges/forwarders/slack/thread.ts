@@ -34,8 +34,8 @@ export function begin(thread: Thread | undefined, { id, time, severity, card }: 
   // An update that got no answer may have landed after a later one, so the card is written again.
   if (thread.begun.includes(id)) return { ...thread, isShown: false };
   const begun = withId(thread.begun, id);
-  const lead = change.time - latest.time || TIE_BREAK.indexOf(severity) - TIE_BREAK.indexOf(latest.severity);
-  if (lead < 0) return { ...thread, begun };
+  const tieBreak = change.time % 1000 === 0 ? TIE_BREAK.indexOf(severity) - TIE_BREAK.indexOf(latest.severity) : 0;
+  if ((change.time - latest.time || tieBreak) < 0) return { ...thread, begun };
   const firesAgain = isShown && latest.severity === "ok" && severity !== "ok";
   return { ...thread, latest: change, posted: firesAgain ? undefined : posted, isShown: false, begun };
 }
