@@ -2,6 +2,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import bundled from "@sparticuz/chromium";
+import { alarmEvent } from "eventyard/testing";
 import { chromium } from "playwright-core";
 import { afterAll, describe, expect, it, onTestFinished } from "vitest";
 import { CLI, eventually } from "../support/process.js";
@@ -128,6 +129,31 @@ describe.skipIf(!browser)("the page", () => {
     await page.getByRole("tab", { name: "Slack" }).click();
     await shows(page.getByRole("article"), "@here", "ALARM: orders-errors", "State OK → ALARM");
     expect(await page.getByRole("link", { name: "Open in CloudWatch" }).getAttribute("href")).toMatch(/^https:/);
+  });
+
+  it("shows a card's update and its thread, and leaves the app's token, address and store alone", async () => {
+    const lines = `
+      const never = () => process.exit(1);
+      const posting = { token: never, apiUrl: "http://127.0.0.1:1/" };
+      router.on({ forward: slack({ ...posting, channel: "#ops", threads: { get: never, put: never } }) });
+      router.on({ forward: slack({ ...posting, channel: "#log" }) });`;
+    const { dev, page, shows } = await open(appOf(lines, options));
+    for (const [i, state] of ["ALARM", "OK"].entries()) {
+      await dev.send("Inbox", [alarmEvent({ name: "db", state })]);
+      await dev.trips(i + 1);
+    }
+    const posts = (await dev.get("slack")).map(({ channel, message, replies }) => [
+      channel,
+      message.text,
+      replies?.length,
+    ]);
+    expect(posts.sort()).toEqual([
+      ["#log", "🔴 ALARM: db", undefined],
+      ["#log", "🟢 OK: db", undefined],
+      ["#ops", "🟢 OK: db", 1],
+    ]);
+    await page.getByRole("tab", { name: "Slack" }).click();
+    await shows(page.getByRole("main"), "in #ops (updated at", "1 reply");
   });
 
   it("shows an event's text as text", async () => {

@@ -1,6 +1,6 @@
 import { HttpError } from "../../edges/platforms/request.js";
 import { md5 } from "./fauxqs.js";
-import type { Forward, Original, SlackPost, Submission, Trip, TripDetail, TripSummary } from "./model.js";
+import type { Forward, Original, Submission, Trip, TripDetail, TripSummary } from "./model.js";
 import { Recent } from "./recent.js";
 
 const MAX_EVENTS = 50;
@@ -42,13 +42,12 @@ export function forwardsOf({ events, forwards }: Trip): Forward[] {
   return [...events.flatMap(({ calls }) => calls.flatMap((call) => call.forwards)), ...forwards];
 }
 
-/** The latest trips and Slack posts. */
+/** The latest trips. */
 export class History {
-  readonly totals = { events: 0, trips: 0, problems: 0, slack: 0 };
+  readonly totals = { events: 0, trips: 0, problems: 0 };
   readonly #trips = new Archive<number, Entry>();
   /** They are never cut, so they have room of their own, and large ones push out no trips. */
   readonly #originals = new Archive<string, Submission>();
-  readonly #posts = new Recent<number, SlackPost>(100, 4e6);
 
   addTrip({ original, ...whole }: Trip): void {
     const trip = { ...whole, events: whole.events.slice(0, MAX_EVENTS) };
@@ -77,16 +76,6 @@ export class History {
     const entry = { summary, json, original: original?.id, outputs, omitted: whole.events.length - events.length };
     this.#trips.set(summary.number, entry, json.length, isProblem);
     if (original) this.#originals.set(original.id, original.submission, sizeOf(original.submission), isProblem);
-  }
-
-  addPost(from: string, json: string): void {
-    const message = JSON.parse(json);
-    const number = ++this.totals.slack;
-    this.#posts.set(number, { number, at: Date.now(), function: from, message }, json.length);
-  }
-
-  posts(): SlackPost[] {
-    return this.#posts.list().reverse();
   }
 
   /** The latest that fit, newest first. An event fits if any of its attempts does. */

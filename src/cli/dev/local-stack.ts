@@ -6,6 +6,7 @@ import type { Fault, Overview, Samples, Submission, Trip } from "./model.js";
 import type { LocalFunction } from "./plan.js";
 import { samplesFor } from "./samples.js";
 import { confinementTo, Sandbox } from "./sandbox.js";
+import { SlackPosts } from "./slack-posts.js";
 
 /** What is said on the terminal while the stack runs. */
 export interface Narrator {
@@ -18,6 +19,7 @@ export interface Narrator {
 /** A plan, running. */
 export class LocalStack {
   readonly history = new History();
+  readonly slack = new SlackPosts();
   readonly letters: DeadLetters;
   readonly #cloud: Cloud;
   readonly #flow: Flow;
@@ -53,7 +55,7 @@ export class LocalStack {
       limits,
       endpoint: this.#cloud.endpoint,
       ...this.#flow.draw(this.#sandboxes, new Map(depths)),
-      totals: this.history.totals,
+      totals: { ...this.history.totals, slack: this.slack.count },
       trips: this.history.search(search),
     };
   }
@@ -82,6 +84,7 @@ export class LocalStack {
       // Where there are no stand-ins for AWS, the page's server refuses its requests.
       confinement: confinementTo(cloud.endpoint ?? url),
       slackUrl: `${url}/slack?function=${encodeURIComponent(id)}`,
+      slackApi: { apiUrl: `${url}/slack/`, token: Buffer.from(id).toString("hex") },
     };
     const output = (line: string) => narrator.output(id, line);
     const sandbox: Sandbox = new Sandbox(spec, setup, {

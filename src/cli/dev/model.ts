@@ -171,6 +171,10 @@ export interface SlackPost {
   readonly at: number;
   readonly function: string;
   readonly message: unknown;
+  /** These are for a post that was made with a token. */
+  readonly channel?: string | undefined;
+  readonly editedAt?: number;
+  readonly replies?: readonly SlackPost[];
 }
 
 export interface Letter {

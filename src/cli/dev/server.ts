@@ -93,7 +93,7 @@ function look(stack: LocalStack, { pathname, searchParams }: URL): unknown {
     case "/api/original":
       return history.originalOf(trip());
     case "/api/slack":
-      return history.posts();
+      return stack.slack.list();
     case "/api/letters":
       return stack.letters.list();
     case "/api/samples":
@@ -105,6 +105,10 @@ function look(stack: LocalStack, { pathname, searchParams }: URL): unknown {
 
 async function act(stack: LocalStack, { pathname, searchParams }: URL, request: IncomingMessage): Promise<unknown> {
   const text = (await readBody(request, MAX_PAYLOAD)).toString();
+  // The token is the function's name. A form on another site cannot send that header.
+  const method = /^\/slack\/(chat\.(postMessage|update))$/.exec(pathname)?.[1];
+  const token = /^Bearer (.+)/.exec(request.headers.authorization ?? "")?.[1];
+  if (method && token) return stack.slack.call(Buffer.from(token, "hex").toString(), method, text);
   const body = parseText(text);
   // A form on another site can post only other types.
   if (!request.headers["content-type"]?.startsWith("application/json") || !isObject(body)) {
@@ -118,7 +122,7 @@ async function act(stack: LocalStack, { pathname, searchParams }: URL, request: 
       checkOptions("A replay", body, { queue: required(aString), messageId: aString });
       return stack.letters.replay(body.queue as string, body.messageId as string | undefined);
     case "/slack":
-      return stack.history.addPost(searchParams.get("function") ?? "", text);
+      return stack.slack.add(searchParams.get("function") ?? "", body);
     default:
       throw new HttpError(404, "There is nothing at this path.");
   }

@@ -1,3 +1,4 @@
+import { memoryStore } from "../../../addons/idempotency/memory.js";
 import { fieldsOf } from "../../../core/base/values.js";
 import type { Forwarder, OutputInit } from "../../../core/outbox/contract.js";
 import { sqs } from "../../../edges/forwarders/lean/index.js";
@@ -21,6 +22,8 @@ export class Detours {
   readonly #setup: Setup;
   readonly #local: Map<string, string>;
   #known = new WeakMap<Forwarder, Detour>();
+  /** In place of the app's own store, which must not learn of cards that are not in Slack. */
+  readonly #threads = memoryStore();
   readonly #forLetters: Detour | undefined;
   readonly #publish: (publication: Publication) => void;
 
@@ -58,12 +61,13 @@ export class Detours {
 
   #find(forwarder: Forwarder): Detour {
     const { name, resources } = forwarder;
-    const { slackUrl } = this.#setup;
+    const { slackUrl, slackApi } = this.#setup;
+    const toSlack = [{ webhookUrl: slackUrl }, { ...slackApi, threads: this.#threads }];
     const [target, another] = resources.filter(({ kind }) => kind !== "s3");
     if (this.#setup.cloud === "google" && target?.kind === "pubsub" && !another)
       return this.#toTopic(forwarder, target.id);
     const id = target && !another ? this.#local.get(target.id) : undefined;
-    const via = remake(forwarder, id ? WITHOUT_CLIENTS : name === "slack" ? [{ webhookUrl: slackUrl }] : []);
+    const via = remake(forwarder, id ? WITHOUT_CLIENTS : name === "slack" ? toSlack : []);
     if (!via) return { outlet: { kind: "outside", id: name } };
     return { outlet: id ? { kind: "local", id } : { kind: "slack", id: name }, via };
   }

@@ -18,6 +18,7 @@ export interface Setup {
   /** Where the queues that its routes name are to be made, if no template says which there are. */
   readonly routeQueuesAt: string | undefined;
   readonly slackUrl: string;
+  readonly slackApi: { readonly apiUrl: string; readonly token: string };
   /** The URL of the queue, or the id of the Pub/Sub topic, that takes dead letters which would leave this machine. */
   readonly caughtLetters: string | undefined;
 }

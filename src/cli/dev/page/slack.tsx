@@ -1,4 +1,4 @@
-// Slack's Block Kit, as far as a webhook's messages use it. An app may post any JSON, so nothing about it is assumed.
+// Slack's Block Kit, as far as messages use it. An app may post any JSON, so nothing about it is assumed.
 
 import type { ComponentChildren } from "preact";
 import { fieldsOf, listOf, textOf } from "../../../core/base/values.js";
@@ -20,25 +20,43 @@ export function Slack() {
   return (
     <div class="scroll">
       <Group as="div" class="channel">
-        {posts.map(({ number, at, function: from, message }) => (
-          <article key={number} class="post">
-            <span class="logo">
-              <Icon name="logo" />
-            </span>
-            <div>
-              <p class="sender">
-                <b>{from}</b> <span>APP</span> <small>{clock(at)}</small>
-              </p>
-              <Message message={message} />
-              <details>
-                <summary>JSON</summary>
-                <Json text={JSON.stringify(message)} />
-              </details>
-            </div>
-          </article>
+        {posts.map((post) => (
+          <Post key={post.number} post={post} />
         ))}
       </Group>
     </div>
+  );
+}
+
+function Post({ post }: { post: SlackPost }) {
+  const { at, function: from, message, channel, editedAt, replies = [] } = post;
+  const facts = [clock(at), channel && `in ${channel}`, editedAt && `(updated at ${clock(editedAt)})`];
+  return (
+    <article class="post">
+      <span class="logo">
+        <Icon name="logo" />
+      </span>
+      <div>
+        <p class="sender">
+          <b>{from}</b> <span>APP</span> <small>{facts.filter(Boolean).join(" ")}</small>
+        </p>
+        <Message message={message} />
+        <details>
+          <summary>JSON</summary>
+          <Json text={JSON.stringify(message)} />
+        </details>
+        {replies.length > 0 && (
+          <details open>
+            <summary>{replies.length === 1 ? "1 reply" : `${replies.length} replies`}</summary>
+            <blockquote>
+              {replies.map((reply) => (
+                <Post key={reply.number} post={reply} />
+              ))}
+            </blockquote>
+          </details>
+        )}
+      </div>
+    </article>
   );
 }
 
