@@ -12,8 +12,11 @@ provider:
   logRetentionInDays: 30
 
 custom:
-  # The name must start with a slash, because the role's ARN is made from it.
+  # These names must start with a slash, because the role's ARNs are made from them.
   slackWebhookParameter: ${param:slackWebhookParameter, '/eventyard/${sls:stage}/slack-webhook-url'}
+  slackTokenParameter: ${param:slackTokenParameter, '/eventyard/${sls:stage}/slack-token'}
+  # What posting by a webhook, or with a token, adds to the stack.
+  slack: ${file(infra/aws/slack-${param:slack, 'webhook'}.yml)}
 
 # An artifact's key in S3 is its base name, so no two may share one.
 package:
@@ -25,9 +28,7 @@ functions:
     package:
       artifact: build/alarm-to-slack.zip
     role: AlarmToSlackRole
-    environment:
-      SLACK_WEBHOOK_PARAMETER: ${self:custom.slackWebhookParameter}
-      SLACK_MENTION: ${param:slackMention, ''}
+    environment: ${self:custom.slack.environment}
     # An alarm may also invoke the function itself. Lambda retries that twice, and then keeps it here.
     destinations:
       onFailure:
@@ -58,5 +59,6 @@ functions:
 
 resources:
   - ${file(infra/aws/alarms.yml)}
+  - ${self:custom.slack.resources}
   - ${file(infra/aws/queue-router.yml)}
   - ${file(infra/aws/dead-letter-alarms.yml)}

@@ -2,14 +2,15 @@
 import "../test/support/offline.js";
 import { gt, Router, singleton } from "eventyard";
 import { lambda } from "eventyard/aws";
+import { memoryStore } from "eventyard/idempotency";
 import { slack } from "eventyard/slack";
 import { sqs } from "eventyard/sqs";
 import { alarmEvent, batch, snsEvent, sqsEvent } from "eventyard/testing";
 import { z } from "zod";
 import { startAws } from "../test/support/aws.js";
-import { linesOf, rowsOf, startSlack } from "../test/support/slack.js";
+import { linesOf, rowsOf, startSlackApi } from "../test/support/slack.js";
 
-const [aws, chat] = await Promise.all([startAws(), startSlack()]);
+const [aws, chat] = await Promise.all([startAws(), startSlackApi()]);
 const [inbox, priced] = await Promise.all([aws.queue("inbox"), aws.queue("priced")]);
 const alarms = await aws.topic("alarms", inbox);
 const failures = [];
@@ -18,7 +19,10 @@ const failures = [];
 const taxRates = singleton(() => ({ eu: 0.2, us: 0.07 }));
 const router = new Router({ logger: { error: (line) => failures.push(JSON.parse(line)) } });
 
-router.on({ topic: "aws.cloudwatch.alarm.**", forward: slack({ webhookUrl: chat.url, digest: true }) });
+router.on({
+  topic: "aws.cloudwatch.alarm.**",
+  forward: slack({ token: chat.token, apiUrl: chat.url, channel: "#ops", threads: memoryStore(), digest: true }),
+});
 router.on(
   {
     name: "price",
@@ -37,7 +41,14 @@ const show = (title, lines) => console.log([`\n${title}`, ...lines].join("\n   "
 
 await alarms.publish(alarmEvent({ name: "checkout-errors" }));
 await inbox.feed(handler);
-show("1. An alarm went through SNS and SQS. Slack received:", chat.messages.flatMap(linesOf));
+show("1. An alarm went through SNS and SQS. Slack received:", chat.cards.flatMap(linesOf));
+
+await alarms.publish(alarmEvent({ name: "checkout-errors", state: "OK" }));
+await inbox.feed(handler);
+show(
+  "2. It recovered. Its card was updated, and got a reply:",
+  chat.cards.flatMap(({ text, replies }) => [text, ...replies.map((reply) => `   ↳ ${reply.text}`)]),
+);
 
 const orders = [
   ["eu", { id: "o-1", total: 120, currency: "EUR" }],
@@ -52,11 +63,11 @@ for (const [region, order] of orders) {
 const { received, failed } = await inbox.feed(handler);
 const forwarded = (await priced.drain()).map(({ body }) => JSON.parse(body));
 show(
-  `2. ${received.length} orders were routed. ${forwarded.length} were priced and reached the second queue:`,
+  `3. ${received.length} orders were routed. ${forwarded.length} were priced and reached the second queue:`,
   forwarded.map(({ type, data }) => `${type} ${JSON.stringify(data)}`),
 );
 show(
-  `3. ${failed.length} failed, and was not acknowledged. Messages left on the first queue for retry: ${await inbox.size()}`,
+  `4. ${failed.length} failed, and was not acknowledged. Messages left on the first queue for retry: ${await inbox.size()}`,
   [...failures.map(({ topic, route, cause }) => `${topic}, route "${route}": ${cause.message}`)],
 );
 
@@ -64,11 +75,11 @@ show(
 const storm = Array.from({ length: 200 }, (_, i) =>
   alarmEvent({ name: `shard-${i}-errors`, state: i % 4 ? "ALARM" : "OK" }),
 );
-chat.messages.length = 0;
+chat.cards.length = 0;
 await handler(batch(...storm.map((alarm) => sqsEvent(snsEvent(alarm)))));
 show(
-  `4. A storm of ${storm.length} alarms came in one batch. Slack received a digest of ${chat.messages.length} posts:`,
-  chat.messages.flatMap((post) => {
+  `5. A storm of ${storm.length} alarms came in one batch. Slack received a digest of ${chat.cards.length} posts:`,
+  chat.cards.flatMap((post) => {
     const [first, ...others] = rowsOf(post);
     return [linesOf(post)[0], `   ${first.replace(/<.*\|(.*)>/, "[$1]")}`, `   and ${others.length} more lines`];
   }),

@@ -63,9 +63,10 @@ Resources:
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource: !GetAtt AlarmDeadLetters.Arn
-              - Effect: Allow
-                Action: ssm:GetParameter
-                Resource: !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter${self:custom.slackWebhookParameter}
+        - PolicyName: slack
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement: ${self:custom.slack.statements}
 
 Outputs:
   AlarmTopicArn:

@@ -88,6 +88,7 @@ it("shows the main job in the demo, and exits", async () => {
   const { code, stdout } = await node(["demo/main.js"]);
   for (const text of ["ALARM: checkout-errors", '"tax":24', '"tax":5.6', "for retry: 1", "schema at currency"])
     expect(stdout).toContain(text);
+  expect(stdout).toMatch(/It recovered.*\n +🟢 OK: checkout-errors\n +↳ 🟢 OK: checkout-errors\n\n/);
   expect(stdout).toMatch(/200 alarms .* a digest of [5-8] posts:\n +🔴 \d+ critical\n +🔴 ALARM: shard-1-errors/);
   expect(code).toBe(0);
 });

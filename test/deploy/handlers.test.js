@@ -8,10 +8,11 @@ import { unzipSync } from "fflate";
 import { beforeAll, describe, expect, it, onTestFinished } from "vitest";
 import { expectLintFree } from "../stack/support.js";
 import { startAws } from "../support/aws.js";
+import { startDynamo } from "../support/dynamodb.js";
 import { listen, postJson } from "../support/helpers.js";
 import { node, start } from "../support/process.js";
 import { startPubsub } from "../support/pubsub.js";
-import { startSlack } from "../support/slack.js";
+import { startSlack, startSlackApi } from "../support/slack.js";
 
 const TEMPLATE = ".serverless/cloudformation-template-update-stack.json";
 let resources;
@@ -65,6 +66,12 @@ describe("the CloudFormation template", () => {
       Action: expect.arrayContaining(["sqs:ChangeMessageVisibility"]),
       Resource: { "Fn::GetAtt": ["SourceQueue", "Arn"] },
     });
+  });
+
+  it("leaves out the SDK of a store that is installed, but that the app does not use", () => {
+    const files = unzipSync(readFileSync("build/alarm-to-slack.zip"));
+    const has = (text) => Object.values(files).some((bytes) => Buffer.from(bytes).includes(text));
+    expect([has("DynamoDB_20120810"), has("google.firestore.v1")]).toEqual([true, false]);
   });
 
   it("gives each function an artifact of its own", () => {
@@ -134,6 +141,25 @@ describe("the Lambda handlers, out of their zips", () => {
       [{ Name: "/hook", WithDecryption: true }],
       "<!here> 🔴 ALARM: db",
     ]);
+  });
+
+  it("turns a card green with the token that Parameter Store holds, from one process to the next", async () => {
+    const [slack, dynamo] = await Promise.all([startSlackApi(), startDynamo()]);
+    const ssm = await listen((_, response) => response.end(JSON.stringify({ Parameter: { Value: slack.token } })));
+    onTestFinished(() => Promise.all([slack.close(), dynamo.close(), ssm.close()]));
+    const env = {
+      AWS_ENDPOINT_URL: ssm.url,
+      AWS_ENDPOINT_URL_DYNAMODB: `http://127.0.0.1:${(await dynamo.client.config.endpoint()).port}`,
+      SLACK_TOKEN_PARAMETER: "/token",
+      SLACK_CHANNEL: "#ops",
+      SLACK_THREADS_TABLE: dynamo.tableName,
+      SLACK_API_URL: slack.url,
+    };
+    for (const state of ["ALARM", "OK"]) {
+      const alarm = alarmEvent({ name: "db", state });
+      await invoke("alarm-to-slack", sqsEvent(snsEvent(alarm)), env);
+    }
+    expect(slack.cards).toMatchObject([{ name: "#ops", text: "🟢 OK: db", replies: [{ text: "🟢 OK: db" }] }]);
   });
 
   it("posts the alarm in the record that Lambda keeps of a failed invocation", async () => {
@@ -219,4 +245,29 @@ describe("the Google function", () => {
     expect(forwarded).toMatchObject({ topic: "projects/p/topics/out", orderingKey: "k" });
     expect([letter.topic, JSON.parse(letter.data).data.attempt]).toEqual(["projects/p/topics/dead", 9]);
   });
+});
+
+// Last, because it replaces the packaged template.
+it("gives the alarm handler a table, and the rights to it and to its token, with slack=token", async ({ skip }) => {
+  const { code, stdout, stderr } = await node([
+    "scripts/package.js",
+    "--param",
+    "slack=token",
+    "--param",
+    "slackChannel=#ops",
+  ]);
+  expect(code, stdout + stderr).toBe(0);
+  expect(stdout).toContain("AlarmToSlackLambdaFunction: 0 errors, 0 warnings, 0 unchecked");
+  const { AlarmThreads, AlarmToSlackRole, AlarmToSlackLambdaFunction } = JSON.parse(
+    readFileSync(TEMPLATE, "utf8"),
+  ).Resources;
+  expect(AlarmToSlackLambdaFunction.Properties.Environment.Variables).toEqual({
+    SLACK_TOKEN_PARAMETER: "/eventyard/dev/slack-token",
+    SLACK_CHANNEL: "#ops",
+    SLACK_THREADS_TABLE: { Ref: "AlarmThreads" },
+    SLACK_MENTION: "",
+  });
+  expect(AlarmThreads.Properties.TimeToLiveSpecification).toEqual({ AttributeName: "expiresAt", Enabled: true });
+  expect(JSON.stringify(AlarmToSlackRole)).toMatch(/:parameter\/eventyard\/dev\/slack-token.*dynamodb:PutItem/);
+  await expectLintFree(TEMPLATE, skip);
 });
