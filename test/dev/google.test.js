@@ -1,7 +1,8 @@
 /** @module-tag long */
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { startFirestore } from "../support/firestore.js";
 import { eventually } from "../support/process.js";
 import { cloudEvent, googleAppOf, startDev, startOutside } from "./rig.js";
 
@@ -40,6 +41,23 @@ describe("dev with a Google app", () => {
     await publish(dev, "orders", { id: 7 });
     await dev.prints(/wrapped 7/);
     expect(await dev.trips(1)).toMatchObject([{ status: "done", topic: "gcp.pubsub.orders" }]);
+  });
+
+  it("skips a duplicate with firestoreStore, given an emulator", async () => {
+    const firestore = await startFirestore();
+    onTestFinished(firestore.close);
+    const app = googleAppOf(
+      `import { firestoreStore, idempotent } from "eventyard/idempotency";
+      router.use(idempotent({ store: firestoreStore({ collection: "handled" }) }));
+      router.on("made", ({ data }) => console.log("handled", data));`,
+      'functions.cloudEvent("route", cloudEvent(router, { timeout: 60_000 }));',
+    );
+    const dev = await startDev({ "app.js": app }, { env: { FIRESTORE_EMULATOR_HOST: firestore.host } });
+    for (const data of [1, 2]) await publish(dev, "inbox", cloudEvent("made", data, "same"));
+    const trips = await dev.trips(2);
+    expect(trips.flatMap(({ logs }) => logs)).toEqual(["handled 1"]);
+    await dev.holds("subscriptions/inbox", 0);
+    expect(firestore.documents.size).toBe(1);
   });
 
   it("holds an ordering key back until its failing message is given up, and fetches no keys", async () => {
