@@ -43,6 +43,28 @@ describe("dev with a Google app", () => {
     expect(await dev.trips(1)).toMatchObject([{ status: "done", topic: "gcp.pubsub.orders" }]);
   });
 
+  it("offers a sample that each trigger's route takes, also through Firebase's wrappers", async () => {
+    const dev = await start(
+      googleAppOf(
+        `import { storageObject } from "eventyard/gcp";
+        import { onDocumentDeleted, onDocumentWritten } from "firebase-functions/v2/firestore";
+        const DOCUMENT = "google.cloud.firestore.document.v1";
+        router.on(DOCUMENT + ".written", ({ data }) => data.value.fields.total);
+        router.on(DOCUMENT + ".deleted", ({ data }) => data.oldValue.fields.total);
+        router.on({ topic: "google.cloud.storage.object.v1.deleted", deps: { storageObject } }, (_, deps) => deps.storageObject.bucket);`,
+        `const route = cloudEvent(router);
+        export const written = onDocumentWritten("orders/{id}", route);
+        export const deleted = onDocumentDeleted("orders/{id}", route);`,
+      ),
+    );
+    const { routes } = await dev.get("samples");
+    for (const { target, body } of routes.slice(0, 3)) await dev.post("send", { target, body });
+    const plain = cloudEvent("google.cloud.firestore.document.v1.written", { value: { fields: { total: 7 } } });
+    await dev.post("send", { target: "App", body: JSON.stringify(plain) });
+    const values = (await dev.trips(4)).map(({ events }) => events[0]?.calls[0].value);
+    expect(values).toEqual(["120", "100", '"uploads"', "7"]);
+  });
+
   it("skips a duplicate with firestoreStore, given an emulator", async () => {
     const firestore = await startFirestore();
     onTestFinished(firestore.close);

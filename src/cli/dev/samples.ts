@@ -4,6 +4,7 @@ import { Router } from "../../core/router/router.js";
 import { segment } from "../../core/topic/segments.js";
 import { eventsIn, opener } from "../dlq/dead.js";
 import { SAMPLES } from "../sample.js";
+import { triggerEvents } from "./google/samples.js";
 import type { Outline, Samples } from "./model.js";
 import type { LocalFunction, Plan } from "./plan.js";
 import type { Sandbox } from "./sandbox.js";
@@ -11,7 +12,7 @@ import type { Sandbox } from "./sandbox.js";
 /** The data for a route that has no schema. */
 const ANY_DATA = { id: "o-1001", total: 120 };
 /** The topics that services give their events, where an app chooses the others. */
-const OF_A_SERVICE = /^(aws|gcp|azure)\./;
+const OF_A_SERVICE = /^(aws|gcp|azure|google\.cloud)\./;
 
 /** The names of the samples that a Google app can be sent. */
 const FOR_GOOGLE = /pubsub|storage|firestore|cloudevent/;
@@ -33,7 +34,7 @@ interface Known {
 export async function samplesFor(plan: Plan, sandboxes: readonly Sandbox[]): Promise<Samples> {
   const offered = Object.entries(SAMPLES).filter(([name]) => plan.cloud === "aws" || FOR_GOOGLE.test(name));
   const sources = Object.fromEntries(offered.map(([name, make]) => [name, make()]));
-  const known = await topicsOf(Object.values(sources));
+  const known = await topicsOf([...Object.values(sources), ...(plan.cloud === "google" ? triggerEvents() : [])]);
   const outlets = sandboxes.flatMap(({ outline }) => outline.routes.flatMap((route) => route.outlets));
   const isFed = ({ target }: Way) => outlets.some(({ kind, id }) => kind === "local" && id === target);
   const ranked = sandboxes.flatMap(({ spec, outline }) => {
@@ -82,7 +83,8 @@ function messageFor(
   const isOfAService = OF_A_SERVICE.test(pattern);
   if (topic && takes(topic)) return [isOfAService ? 0 : 1, data];
   const source = isOfAService && sample === undefined && known.find((each) => takes(each.topic));
-  if (source) return [2, source.payload];
+  // A trigger calls the function itself.
+  if (source) return [topic && source.topic.startsWith("google.cloud.") ? 3 : 2, source.payload];
   const type = topicFor(pattern);
   const event = { specversion: "1.0", id: crypto.randomUUID(), source: "/dev", type, data };
   return [takes(type) && !isOfAService ? 1 : 3, event];

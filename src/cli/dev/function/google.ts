@@ -36,7 +36,9 @@ export function googleCaller(
       const handler = own ?? cloudEvent(router, app.options);
       return (delivery) => {
         const event = "event" in delivery ? delivery.event : cloudEventOf(delivery);
-        return (firebaseFunctionFor(fieldsOf(event), exports) ?? handler)(event);
+        const wrapper = firebaseFunctionFor(fieldsOf(event), exports);
+        const raw = wrapper && forFirebase(fieldsOf(event));
+        return wrapper && raw ? wrapper(raw) : handler(event);
       };
     }
     case "background": {
@@ -95,6 +97,18 @@ function firebaseFunctionFor({ type, source }: Fields, exports: Fields): Callabl
   const fitting = Object.values(exports).filter((value) => type && triggerOf(value).eventType === type);
   const isForTopic = (value: unknown) => String(source).endsWith(`/${fieldsOf(triggerOf(value).eventFilters).topic}`);
   return (fitting.find(isForTopic) ?? fitting[0]) as Callable | undefined;
+}
+
+/**
+ * The event as the functions framework hands it over: with its data as bytes, and Firestore's own attributes. A
+ * document's change that is plain data already is nothing that Firebase could read.
+ */
+function forFirebase({ data_base64: encoded, ...event }: Fields): Fields | undefined {
+  const data = typeof encoded === "string" ? Buffer.from(encoded, "base64") : event.data;
+  if (!String(event.type).startsWith("google.cloud.firestore.")) return { ...event, data };
+  if (!event.datacontenttype && !Buffer.isBuffer(data)) return undefined;
+  const [, project, database] = /projects\/([^/]+)\/databases\/([^/]+)/.exec(String(event.source)) ?? [];
+  return { project, database, ...event, data };
 }
 
 /** The request is Node's own, with its body read as the functions framework reads it. It uses no port. */
