@@ -17,7 +17,7 @@ const subpaths = Object.values(manifest.exports)
     types: target.require.types,
   }));
 const LIBRARY = Object.fromEntries(subpaths.map(({ name, source }) => [name, source]));
-const PROGRAMS = { cli: "src/cli/main.ts", "dev/function": "src/cli/dev/function/main.ts" };
+const PROGRAMS = { cli: "src/cli/main.ts", "dev/function": "src/cli/commands/dev/function/main.ts" };
 
 async function writeMatcher() {
   const flags = ["-O3", "--noAssert", "--enable", "simd", "--runtime", "stub", "--outFile", "matcher.wasm"];
@@ -67,7 +67,7 @@ const licenceOf = (name) => `/*! ${name}\n${readFileSync(`node_modules/${name}/L
 
 function writePage() {
   return bundleForBrowser({
-    entryPoints: ["index.html", "main.tsx", "style.css"].map((name) => `src/cli/dev/page/${name}`),
+    entryPoints: ["index.html", "main.tsx", "style.css"].map((name) => `src/cli/commands/dev/page/${name}`),
     outdir: "dist/dev",
     bundle: true,
     format: "esm",

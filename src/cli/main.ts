@@ -1,18 +1,18 @@
 #!/usr/bin/env node
 import { Command, CommanderError, Option } from "commander";
 import { toError } from "../core/base/errors.js";
-import { addCheckCommand } from "./check/command.js";
-import { addDevCommand } from "./dev/command.js";
-import { addDlqCommand } from "./dlq/command.js";
-import { addEnvironment } from "./environment.js";
-import { explain } from "./explain.js";
-import { addInitCommand } from "./init/command.js";
-import { invoke } from "./invoke.js";
-import { version } from "./manifest.js";
-import { routes } from "./routes.js";
-import { sample, sampleArgument } from "./sample.js";
-import { addTaskCommands } from "./tasks.js";
-import { complain, EXIT } from "./terminal.js";
+import { addCheckCommand } from "./commands/check/command.js";
+import { addDevCommand } from "./commands/dev/command.js";
+import { addDlqCommand } from "./commands/dlq/command.js";
+import { explain } from "./commands/explain.js";
+import { addInitCommand } from "./commands/init/command.js";
+import { invoke } from "./commands/invoke.js";
+import { routes } from "./commands/routes.js";
+import { sample, sampleArgument } from "./commands/sample.js";
+import { addTaskCommands } from "./commands/tasks.js";
+import { addEnvironment } from "./shared/environment.js";
+import { version } from "./shared/manifest.js";
+import { complain, EXIT } from "./shared/terminal.js";
 
 const APP = "a TypeScript or JavaScript module whose `router` or default export is a Router";
 const FILE = "events as JSON or JSON Lines, or the output of the AWS or gcloud CLI; - for standard input";
@@ -76,7 +76,7 @@ program
   .option("--external <package...>", "packages to leave out, because the platform or a layer provides them")
   .option("--copy <name...>", "files, folders or packages to put beside the bundle as they are")
   .option("--json", "report as JSON")
-  .action(async (app, options) => (await import("./build/command.js")).build(app, options));
+  .action(async (app, options) => (await import("./commands/build/command.js")).build(app, options));
 
 addCheckCommand(program);
 addDevCommand(program);

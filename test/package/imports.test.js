@@ -16,9 +16,19 @@ const importsOf = new Map(
 
 /** A folder may import only from those before it. */
 const ORDER = [
-  ...["base", "topic", "event", "inject", "filter", "outbox", "routing", "run", "router", "envelope", "delivery"].map(
-    (name) => `core/${name}/`,
-  ),
+  ...[
+    "base",
+    "topic",
+    "event",
+    "inject",
+    "filter",
+    "outbox",
+    "route-table",
+    "dispatch",
+    "router",
+    "envelope",
+    "delivery",
+  ].map((name) => `core/${name}/`),
   ...["edges/", "addons/", "cli/", "index.ts"],
 ];
 const levelOf = (file) => ORDER.findIndex((folder) => file.startsWith(folder));
@@ -27,7 +37,7 @@ const pairsWhere = (test) =>
 
 it("has a place for every file", () => {
   expect(files.filter((file) => levelOf(file) < 0)).toEqual([]);
-  expect(importsOf.get("core/run/dispatch.ts")).toContain("core/routing/select.ts");
+  expect(importsOf.get("core/dispatch/dispatch.ts")).toContain("core/route-table/select.ts");
 });
 
 it("has imports that point one way, so choosing routes knows nothing of running a record", () => {
@@ -41,6 +51,6 @@ it("has no files that import each other, directly or through others", () => {
 });
 
 it("lets add-ons and tools see a running event only through the observer's interface", () => {
-  const isInside = (file) => /^core\/run\/(call|dispatch|routed-event)\.ts$/.test(file);
+  const isInside = (file) => /^core\/dispatch\/(call|dispatch|routed-event)\.ts$/.test(file);
   expect(pairsWhere((from, to) => !from.startsWith("core/") && isInside(to))).toEqual([]);
 });

@@ -6,11 +6,11 @@ import { aBoolean, aCount, aDate, aString, check, checkOptions, type Rule } from
 import { track } from "../../core/base/process.js";
 import type { Policy, SourceRecord } from "../../core/delivery/record.js";
 import { runBatch } from "../../core/delivery/runner.js";
+import { coreOf } from "../../core/dispatch/core.js";
 import { type Announcement, announce, type EventName } from "../../core/event/define-event.js";
 import type { Attributes, EventDefinition } from "../../core/event/event.js";
 import { LocalMessage } from "../../core/event/local-message.js";
 import type { Router } from "../../core/router/router.js";
-import { coreOf } from "../../core/run/core.js";
 import type { Topic } from "../../core/topic/topic.js";
 import { BoundedQueue, type WaitOptions } from "./bounded-queue.js";
 import { repeat } from "./repeat.js";

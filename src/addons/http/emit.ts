@@ -3,12 +3,12 @@ import { EventyardError } from "../../core/base/errors.js";
 import { anObject, checkOptions } from "../../core/base/options.js";
 import { track } from "../../core/base/process.js";
 import { shared } from "../../core/base/shared.js";
+import { coreOf } from "../../core/dispatch/core.js";
+import { callOf } from "../../core/dispatch/observer.js";
 import { type Announcement, announce, type EventName } from "../../core/event/define-event.js";
 import type { EventDefinition } from "../../core/event/event.js";
+import type { Middleware } from "../../core/route-table/route.js";
 import type { Router } from "../../core/router/router.js";
-import type { Middleware } from "../../core/routing/route.js";
-import { coreOf } from "../../core/run/core.js";
-import { callOf } from "../../core/run/observer.js";
 import type { Topic } from "../../core/topic/topic.js";
 import { routeAll } from "./route-all.js";
 

@@ -4,9 +4,9 @@ import { aLogger, type Logger } from "../../core/base/log.js";
 import { aBoolean, aFunction, checkOptions } from "../../core/base/options.js";
 import { track } from "../../core/base/process.js";
 import { fieldsOf } from "../../core/base/values.js";
+import { coreOf } from "../../core/dispatch/core.js";
 import type { Announcement } from "../../core/event/define-event.js";
 import type { Router } from "../../core/router/router.js";
-import { coreOf } from "../../core/run/core.js";
 import { currentSink } from "./emit.js";
 import { routeAll } from "./route-all.js";
 

@@ -1,9 +1,9 @@
 import type { Logger } from "../../core/base/log.js";
 import type { SourceRecord } from "../../core/delivery/record.js";
 import { runBatch } from "../../core/delivery/runner.js";
+import type { Core } from "../../core/dispatch/core.js";
 import type { Announcement } from "../../core/event/define-event.js";
 import { LocalMessage } from "../../core/event/local-message.js";
-import type { Core } from "../../core/run/core.js";
 
 /** Routes events in order. Each succeeds or fails alone, and a failure is logged. It never rejects. */
 export async function routeAll(core: Core, logger: Logger, events: readonly Announcement[]): Promise<void> {

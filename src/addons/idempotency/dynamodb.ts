@@ -5,10 +5,10 @@ import { anObject, aString, checkOptions, required } from "../../core/base/optio
 import { missingPeer, namedExports } from "../../core/base/peer.js";
 import type { IdempotencyRow, IdempotencyStore } from "../../core/base/store.js";
 import { withWarmth } from "../../core/outbox/warming.js";
-import type { AwsClient } from "../../edges/forwarders/aws.js";
-import { regionOf } from "../../edges/forwarders/aws-region.js";
-import { NOWHERE, sdkWarmth } from "../../edges/forwarders/aws-warmth.js";
-import { closingIdle } from "../../edges/forwarders/sockets.js";
+import type { AwsClient } from "../../edges/forwarders/aws/client.js";
+import { regionOf } from "../../edges/forwarders/aws/region.js";
+import { NOWHERE, sdkWarmth } from "../../edges/forwarders/aws/warmth.js";
+import { closingIdle } from "../../edges/forwarders/http/sockets.js";
 
 /** Options of {@link dynamoStore}. */
 export interface DynamoStoreOptions {

@@ -3,12 +3,12 @@ import { causeOf, log } from "../../core/base/log.js";
 import { aCount, aDuration, aFunction, aString, checkOptions, required } from "../../core/base/options.js";
 import { SchemaError } from "../../core/base/schema.js";
 import { aStore, type IdempotencyStore } from "../../core/base/store.js";
+import { type CallStep, callOf, type JobStep } from "../../core/dispatch/observer.js";
+import type { Failure } from "../../core/dispatch/tally.js";
 import { type Event, identityOf } from "../../core/event/event.js";
 import { defaultSource } from "../../core/outbox/define.js";
 import { preload, warmthOf, withWarmth } from "../../core/outbox/warming.js";
-import type { Middleware } from "../../core/routing/route.js";
-import { type CallStep, callOf, type JobStep } from "../../core/run/observer.js";
-import type { Failure } from "../../core/run/tally.js";
+import type { Middleware } from "../../core/route-table/route.js";
 import { Lease } from "./lease.js";
 import { finalOutcome, holdsReply, replayFinal, replayOutcome, saveOutcome, skip } from "./outcome.js";
 

@@ -1,6 +1,6 @@
 import { isContainer } from "../../core/base/values.js";
+import type { CallStep } from "../../core/dispatch/observer.js";
 import { throughJson } from "../../core/outbox/json.js";
-import type { CallStep } from "../../core/run/observer.js";
 import { type Packed, pack, unpack } from "./typed-json.js";
 
 /** Everything that a handler leaves behind for the router to act on. */

@@ -2,9 +2,9 @@ import { aFunction, aString, checkOptions, matching, type Rule } from "../../cor
 import { isInspected } from "../../core/base/process.js";
 import { shared } from "../../core/base/shared.js";
 import { isObject } from "../../core/base/values.js";
+import { coreOf, observe } from "../../core/dispatch/core.js";
+import type { JobStep } from "../../core/dispatch/observer.js";
 import type { Router } from "../../core/router/router.js";
-import { coreOf, observe } from "../../core/run/core.js";
-import type { JobStep } from "../../core/run/observer.js";
 import { emfLine, type Figures, noFigures } from "./emf.js";
 
 /** Options of {@link metrics}. */

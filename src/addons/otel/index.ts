@@ -14,9 +14,9 @@ import {
 import { causeOf } from "../../core/base/log.js";
 import { anObject, checkOptions } from "../../core/base/options.js";
 import { shared } from "../../core/base/shared.js";
+import { coreOf, observe } from "../../core/dispatch/core.js";
 import type { Attributes, Message } from "../../core/event/event.js";
 import type { Router } from "../../core/router/router.js";
-import { coreOf, observe } from "../../core/run/core.js";
 import { destinationAttributes, sourceAttributes } from "./conventions.js";
 
 /** Options of {@link instrument}. */

@@ -3,9 +3,9 @@ import { causeOf, type Logger, log, logFailure } from "../../core/base/log.js";
 import { track } from "../../core/base/process.js";
 import { withTimeLimit } from "../../core/base/time-limit.js";
 import { type Fields, fieldsOf } from "../../core/base/values.js";
+import { Invocation } from "../../core/dispatch/invocation.js";
 import { Refusal } from "../../core/outbox/destination.js";
 import { SendQueue } from "../../core/outbox/outbox.js";
-import { Invocation } from "../../core/run/invocation.js";
 
 /** Something that is safe to do twice, and that must outlast a restart of the database or the queue. */
 export interface Chore {

@@ -5,7 +5,7 @@ import type { Entrypoint } from "../../core/delivery/entrypoint.js";
 import type { SourceRecord } from "../../core/delivery/record.js";
 import type { RecordJob } from "../../core/delivery/record-job.js";
 import { Runner } from "../../core/delivery/runner.js";
-import type { JobStep } from "../../core/run/observer.js";
+import type { JobStep } from "../../core/dispatch/observer.js";
 
 export interface Outcome extends Pick<JobStep, "acknowledged" | "failure"> {
   /** Whether it has failed through no fault of its own. */

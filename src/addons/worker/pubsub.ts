@@ -6,7 +6,7 @@ import { fieldsOf } from "../../core/base/values.js";
 import { Entrypoint } from "../../core/delivery/entrypoint.js";
 import { MESSAGE_PUBLISHED } from "../../core/envelope/pubsub.js";
 import type { Router } from "../../core/router/router.js";
-import { connectPubsub, type PubsubClient } from "../../edges/forwarders/pubsub-client.js";
+import { connectPubsub, type PubsubClient } from "../../edges/forwarders/google/pubsub-client.js";
 import { Intake } from "./intake.js";
 import { type Defer, launch, requireOneSource, type Worker, type WorkerOptions } from "./lifecycle.js";
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { AwsClient } from "../../edges/forwarders/aws.js";
-import { connectSns } from "../../edges/forwarders/sns-client.js";
-import type { Sqs } from "../../edges/forwarders/sqs-client.js";
+import type { AwsClient } from "../../edges/forwarders/aws/client.js";
+import { connectSns } from "../../edges/forwarders/aws/sns-client.js";
+import type { Sqs } from "../../edges/forwarders/aws/sqs-client.js";
 import type { Defer } from "./lifecycle.js";
 
 /** SQS asks that a new queue be left alone for this many milliseconds. */

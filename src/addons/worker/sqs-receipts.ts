@@ -1,13 +1,13 @@
 import type { Message } from "@aws-sdk/client-sqs";
 import { type Logger, logFailure } from "../../core/base/log.js";
 import type { Schedule } from "../../core/delivery/redelivery.js";
+import { Invocation } from "../../core/dispatch/invocation.js";
 import type { Destination } from "../../core/outbox/destination.js";
 import { SendQueue } from "../../core/outbox/outbox.js";
-import { Invocation } from "../../core/run/invocation.js";
-import { sendBatch } from "../../edges/forwarders/aws.js";
-import type { Hiding } from "../../edges/forwarders/backoff.js";
-import { hideMessages, type Sqs } from "../../edges/forwarders/sqs-client.js";
-import { waitsOf } from "../../edges/forwarders/sqs-waits.js";
+import type { Hiding } from "../../edges/forwarders/aws/backoff.js";
+import { sendBatch } from "../../edges/forwarders/aws/client.js";
+import { hideMessages, type Sqs } from "../../edges/forwarders/aws/sqs-client.js";
+import { waitsOf } from "../../edges/forwarders/aws/sqs-waits.js";
 import type { Outcome } from "./intake.js";
 
 /** @internal The queue that a worker reads. */

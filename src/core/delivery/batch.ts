@@ -1,9 +1,9 @@
 import { causeOf, log, logFailure } from "../base/log.js";
 import { fieldsOf } from "../base/values.js";
-import { Invocation } from "../run/invocation.js";
-import { Job } from "../run/job.js";
-import { send } from "../run/send.js";
-import type { Failure } from "../run/tally.js";
+import { Invocation } from "../dispatch/invocation.js";
+import { Job } from "../dispatch/job.js";
+import { send } from "../dispatch/send.js";
+import type { Failure } from "../dispatch/tally.js";
 import type { Policy, Verdict } from "./record.js";
 
 /** How many failures are still logged one by one when time is short. The rest are counted. */

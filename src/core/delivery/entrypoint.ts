@@ -1,6 +1,8 @@
 import { EventyardError, invalidOption, toError } from "../base/errors.js";
 import { type Logger, log } from "../base/log.js";
 import { check, checkOptions, oneOf, type Rule } from "../base/options.js";
+import { type Core, coreOf } from "../dispatch/core.js";
+import { Timesheet } from "../dispatch/timesheet.js";
 import type { EnvelopeKind, Layer } from "../envelope/layer.js";
 import { ReceivedMessage } from "../envelope/received-message.js";
 import { BUILT_IN } from "../envelope/recognise.js";
@@ -8,8 +10,6 @@ import { mayBeEmptyBatch, splitRecords } from "../envelope/records.js";
 import type { Source, Split } from "../envelope/source.js";
 import { isBusBatch, likelySource } from "../envelope/unlisted.js";
 import type { Forwarder } from "../outbox/contract.js";
-import { type Core, coreOf } from "../run/core.js";
-import { Timesheet } from "../run/timesheet.js";
 import { arrayOf, DELIVERY_RULES, type DeliveryOptions } from "./options.js";
 import { PlatformRecord, type Reception } from "./platform-record.js";
 import type { Verdict } from "./record.js";

@@ -1,5 +1,7 @@
 import { causeOf } from "../base/log.js";
 import { after, type Maybe } from "../base/maybe.js";
+import type { Core } from "../dispatch/core.js";
+import type { Failure } from "../dispatch/tally.js";
 import { compress, DEAD_LETTER_TOPIC, type DeadLetter, preserve } from "../envelope/dead-letter.js";
 import type { Opener } from "../envelope/layer.js";
 import { Peeler } from "../envelope/peel.js";
@@ -7,8 +9,6 @@ import type { ReceivedMessage } from "../envelope/received-message.js";
 import type { Recognition } from "../envelope/source.js";
 import type { Message } from "../event/event.js";
 import type { OutputInit } from "../outbox/contract.js";
-import type { Core } from "../run/core.js";
-import type { Failure } from "../run/tally.js";
 import type { DeliveryOptions } from "./options.js";
 import type { Policy, SourceRecord } from "./record.js";
 

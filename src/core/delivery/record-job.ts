@@ -1,7 +1,7 @@
 import { EMPTY } from "../base/values.js";
+import type { Dispatch } from "../dispatch/dispatch.js";
+import { Job } from "../dispatch/job.js";
 import type { Message } from "../event/event.js";
-import type { Dispatch } from "../run/dispatch.js";
-import { Job } from "../run/job.js";
 import type { Batch } from "./batch.js";
 import type { SourceRecord, Verdict } from "./record.js";
 

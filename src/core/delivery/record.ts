@@ -1,12 +1,12 @@
 import type { Logger } from "../base/log.js";
 import type { Maybe } from "../base/maybe.js";
+import type { Core } from "../dispatch/core.js";
+import type { JobStep } from "../dispatch/observer.js";
+import type { Failure } from "../dispatch/tally.js";
+import type { Timesheet } from "../dispatch/timesheet.js";
 import type { Opener } from "../envelope/layer.js";
 import type { Message } from "../event/event.js";
 import type { Forwarder, OutputInit } from "../outbox/contract.js";
-import type { Core } from "../run/core.js";
-import type { JobStep } from "../run/observer.js";
-import type { Failure } from "../run/tally.js";
-import type { Timesheet } from "../run/timesheet.js";
 
 /** Something that is acknowledged as a whole. */
 export interface SourceRecord {

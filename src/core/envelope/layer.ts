@@ -2,8 +2,8 @@ import { undecodable } from "../base/errors.js";
 import { interner } from "../base/interned.js";
 import type { Limits } from "../base/limits.js";
 import { fieldsOf, textOf } from "../base/values.js";
+import type { JobStep, Reply } from "../dispatch/observer.js";
 import type { Attributes, Message } from "../event/event.js";
-import type { JobStep, Reply } from "../run/observer.js";
 import { segment } from "../topic/segments.js";
 
 /** The envelopes that an entrypoint can unwrap. Those from `failures` on must be listed in its `sources`. */

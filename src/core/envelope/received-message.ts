@@ -1,5 +1,5 @@
+import type { Reply } from "../dispatch/observer.js";
 import { type Attributes, type Envelope, HOPS, type Message } from "../event/event.js";
-import type { Reply } from "../run/observer.js";
 import { memberTexts } from "./decode.js";
 import { type EnvelopeKind, type Layer, WHOLE } from "./layer.js";
 

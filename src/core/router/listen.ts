@@ -1,9 +1,9 @@
 import { PostponedError } from "../base/errors.js";
 import { aCount, checkOptions, type Rule } from "../base/options.js";
+import type { Core } from "../dispatch/core.js";
 import type { Event } from "../event/event.js";
-import type { TopicLike } from "../routing/route.js";
-import { RouteSpec } from "../routing/route-spec.js";
-import type { Core } from "../run/core.js";
+import type { TopicLike } from "../route-table/route.js";
+import { RouteSpec } from "../route-table/route-spec.js";
 
 /** Options of `router.waitFor`. */
 export interface WaitOptions {

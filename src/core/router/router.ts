@@ -3,6 +3,9 @@ import { aBoolean, aFunction, anObject, aString, check, checkOptions } from "../
 import type { Schema } from "../base/schema.js";
 import { brand } from "../base/shared.js";
 import { fieldsOf } from "../base/values.js";
+import { dispatchAlone, dryExplain, dryMatch } from "../dispatch/alone.js";
+import { CORE, Core, findCore, type RouterOptions } from "../dispatch/core.js";
+import type { RouteResult } from "../dispatch/observer.js";
 import { announce, isDefinition } from "../event/define-event.js";
 import type { Attributes, Event, EventDefinition } from "../event/event.js";
 import { LocalMessage } from "../event/local-message.js";
@@ -10,8 +13,8 @@ import { immediately } from "../filter/filter.js";
 import type { FilterLike, FilterObject } from "../filter/logic.js";
 import { type Dependencies, type Dependency, isDependency, type None } from "../inject/dependency.js";
 import { aForwarder, type Forwarder } from "../outbox/contract.js";
-import type { Explanation } from "../routing/explain.js";
-import type { All, Returned, Unless } from "../routing/result.js";
+import type { Explanation } from "../route-table/explain.js";
+import type { All, Returned, Unless } from "../route-table/result.js";
 import type {
   DataOf,
   DepsOf,
@@ -21,12 +24,9 @@ import type {
   Route,
   RouteOptions,
   TopicLike,
-} from "../routing/route.js";
-import { RouteSpec } from "../routing/route-spec.js";
-import { tieAmong } from "../routing/select.js";
-import { dispatchAlone, dryExplain, dryMatch } from "../run/alone.js";
-import { CORE, Core, findCore, type RouterOptions } from "../run/core.js";
-import type { RouteResult } from "../run/observer.js";
+} from "../route-table/route.js";
+import { RouteSpec } from "../route-table/route-spec.js";
+import { tieAmong } from "../route-table/select.js";
 import { Topic } from "../topic/topic.js";
 import { type EventsOptions, events, type WaitOptions, waitFor } from "./listen.js";
 

@@ -2,9 +2,9 @@ import type { Context } from "aws-lambda";
 import { invalidOption, undecodable } from "../../core/base/errors.js";
 import type { PlatformRecord } from "../../core/delivery/platform-record.js";
 import type { Verdict } from "../../core/delivery/record.js";
+import { callOf } from "../../core/dispatch/observer.js";
 import { type Alarm, readAlarm } from "../../core/envelope/alarm-view.js";
 import { type Dependency, perEvent } from "../../core/inject/dependency.js";
-import { callOf } from "../../core/run/observer.js";
 import { type DynamodbChange, readDynamodbChange, readS3Object, type S3Object } from "./aws-views.js";
 
 export type { Alarm, AlarmMetric } from "../../core/envelope/alarm-view.js";

@@ -1,7 +1,7 @@
 import { undecodable } from "../../core/base/errors.js";
 import { fieldsOf, textOf } from "../../core/base/values.js";
+import { callOf } from "../../core/dispatch/observer.js";
 import { type Dependency, perEvent } from "../../core/inject/dependency.js";
-import { callOf } from "../../core/run/observer.js";
 
 /** The object that a Cloud Storage trigger or a Pub/Sub notification is about. */
 export interface StorageObject {

@@ -9,8 +9,8 @@ import type { Allowance } from "../../core/envelope/layer.js";
 import type { ReceivedMessage } from "../../core/envelope/received-message.js";
 import type { Source } from "../../core/envelope/source.js";
 import { withWarmth } from "../../core/outbox/warming.js";
-import { type AwsClient, retryOf } from "../forwarders/aws.js";
-import { connectS3 } from "../forwarders/s3-client.js";
+import { type AwsClient, retryOf } from "../forwarders/aws/client.js";
+import { connectS3 } from "../forwarders/aws/s3-client.js";
 
 /** Options of {@link s3Payloads}. */
 export interface S3PayloadsOptions {

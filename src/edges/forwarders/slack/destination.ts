@@ -4,7 +4,7 @@ import { settingFor } from "../../../core/outbox/define.js";
 import { type Destination, unsendable } from "../../../core/outbox/destination.js";
 import { toJson } from "../../../core/outbox/json.js";
 import { type Warmth, warmthOf } from "../../../core/outbox/warming.js";
-import { connectTo, preloadHttps } from "../post.js";
+import { connectTo, preloadHttps } from "../http/post.js";
 import { withMention } from "./blocks.js";
 import { postDigest } from "./digest.js";
 import { asMessage, type Item, itemOf, messageOf } from "./item.js";

@@ -1,9 +1,9 @@
 import type { Logger } from "../../../core/base/log.js";
 import { isPlainObject, textOf } from "../../../core/base/values.js";
+import { callOf } from "../../../core/dispatch/observer.js";
 import type { Output } from "../../../core/outbox/contract.js";
 import { unsendable } from "../../../core/outbox/destination.js";
 import { toJson } from "../../../core/outbox/json.js";
-import { callOf } from "../../../core/run/observer.js";
 import {
   anchor,
   cut,

@@ -3,8 +3,8 @@ import { toError } from "../../../core/base/errors.js";
 import { check, type Rule } from "../../../core/base/options.js";
 import { fieldsOf } from "../../../core/base/values.js";
 import { Refusal } from "../../../core/outbox/destination.js";
-import { post, type Reply } from "../post.js";
-import { waitAskedFor } from "../retry-after.js";
+import { post, type Reply } from "../http/post.js";
+import { waitAskedFor } from "../http/retry-after.js";
 
 /** Resolves when Slack has accepted the message, which is given as JSON. */
 export type Send = (message: string, signal: AbortSignal) => Promise<unknown>;

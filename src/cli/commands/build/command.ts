@@ -1,0 +1,157 @@
+import { existsSync } from "node:fs";
+import { dirname, isAbsolute, join, relative } from "node:path";
+import { readManifest } from "../../shared/manifest.js";
+import { findPackage, type Package } from "../../shared/packages.js";
+import { harmless, type ReportOptions, report } from "../../shared/terminal.js";
+import { type Compiled, compile } from "./compile.js";
+import { copyOf, type OutputFile } from "./copies.js";
+import { jsonFile, OWN_NAME, refuseToOverwrite, writeOutput, zipOf } from "./output.js";
+import { requireSdks } from "./sdks.js";
+import { codeOf, isNative } from "./sources.js";
+
+interface BuildOptions extends ReportOptions {
+  out: string;
+  external?: string[];
+  copy?: string[];
+}
+
+/** The platform runs its own copy, which would never see a function that was registered with a bundled one. */
+const GOOGLE_FRAMEWORK = "@google-cloud/functions-framework";
+/** Firebase's command line looks for these in package.json, and finds the functions through its own copy. */
+const FIREBASE = "firebase-functions";
+const FIREBASE_ADMIN = "firebase-admin";
+/** Not a package: Azure's worker answers for it. */
+const AZURE_CORE = "@azure/functions-core";
+/** The extension bundle holds the queue and Event Grid triggers. */
+const AZURE_HOST = {
+  version: "2.0",
+  extensionBundle: { id: "Microsoft.Azure.Functions.ExtensionBundle", version: "[4.0.0, 5.0.0)" },
+};
+
+export async function build(app: string, options: BuildOptions): Promise<void> {
+  const { out } = options;
+  refuseToOverwrite(out);
+  const external = [GOOGLE_FRAMEWORK, FIREBASE, ...(options.external ?? [])];
+  const wanted = whatToCopy(options.copy ?? [], dirname(app));
+  const compileApp = () => compile(app, out, [AZURE_CORE, ...external], wanted.packages);
+  let compiled = await compileApp();
+  if (compiled.imports.includes(FIREBASE)) {
+    external.push(FIREBASE_ADMIN); // the two must share their default app
+    compiled = await compileApp();
+  }
+  const { exports, imports, copies, sources } = compiled;
+
+  const copied = [...copies].flatMap(([place, each]) => (place === `node_modules/${each.name}` ? each : []));
+  const leftOut = imports.filter((name) => external.some((pattern) => covers(pattern, name)));
+  const absent = imports.filter((name) => !leftOut.includes(name) && !copies.has(`node_modules/${name}`));
+  const appCode = () => sources.app.map(codeOf).join("\n");
+  requireSdks(absent, appCode);
+
+  const isAzure = imports.includes(AZURE_CORE) || imports.includes("@azure/functions");
+  const files = [
+    manifestOf(leftOut, copied, dirname(app)),
+    ...compiled.files,
+    ...(isAzure ? azureHost() : []),
+    ...wanted.files,
+    ...[...copies].flatMap(([place, { folder }]) => copyOf(folder, place)),
+  ];
+  const clash = wanted.files.find((copy) => files.some((file) => file !== copy && file.name === copy.name));
+  if (clash) throw new Error(`--copy: the output already has a file named ${clash.name}. Rename it or leave it out.`);
+  files.push(zipOf(files));
+  writeOutput(out, files);
+
+  const sizes = sizesOf(files, out);
+  const handler = exports.includes("handler") ? "index.handler" : undefined;
+  const notes = notesOn(compiled, wanted.files.length > 0);
+  report(options, { files: sizes, exports, handler, copied: copied.map(({ name }) => name), notes }, () => [
+    ...sizes.map(({ file, bytes }) => `${(bytes / 1000).toFixed(1).padStart(8)} KB  ${harmless(file)}`),
+    ...notes.map(harmless),
+    adviceOn(isAzure, imports, exports, appCode),
+  ]);
+}
+
+/** How to deploy it, by the platform that the app is written for. */
+function adviceOn(
+  isAzure: boolean,
+  imports: readonly string[],
+  exports: readonly string[],
+  appCode: () => string,
+): string {
+  const names = harmless(exports.join(", ") || "nothing");
+  if (isAzure) return "Deploy the folder or the zip to Azure Functions.";
+  if (imports.includes(FIREBASE))
+    return `It exports ${names}. Make the folder the "source" of your functions in firebase.json.`;
+  if (imports.includes(GOOGLE_FRAMEWORK)) {
+    return "Deploy the folder or the zip to Cloud Functions, with the registered name as its entry point.";
+  }
+  const code = appCode();
+  if (code.includes('"eventyard/gcp"') && !code.includes('"eventyard/aws"')) {
+    return `It exports ${names}. Deploy the folder or the zip to Cloud Functions, with the handler's name as its entry point.`;
+  }
+  if (exports.includes("handler")) return "Deploy the zip to Lambda, with the handler index.handler.";
+  return `It exports ${names}. For Lambda, add: export const handler = lambda(router);`;
+}
+
+/** Whether an `--external`, which may have a `*`, leaves out a package or a part of it. */
+function covers(pattern: string, name: string): boolean {
+  const [start = "", end] = pattern.split("*");
+  return `${start}/`.startsWith(`${name}/`) || (end !== undefined && name.startsWith(start) && name.endsWith(end));
+}
+
+/** A file keeps its place relative to the app, whose own place the bundle takes. */
+function whatToCopy(names: readonly string[], home: string): { packages: Package[]; files: OutputFile[] } {
+  const packages = names.filter((name) => !existsSync(name));
+  return {
+    packages: packages.map((name) => {
+      const found = findPackage(name, home);
+      if (!found) throw new Error(`--copy: ${name} is neither a file, a folder nor an installed package.`);
+      return found;
+    }),
+    files: names.filter(existsSync).flatMap((path) => {
+      const place = relative(home, path).replaceAll("\\", "/");
+      if (/^\.\.(\/|$)/.test(place) || isAbsolute(place))
+        throw new Error(`--copy: ${path} is outside ${home}, the app's folder. Move it there.`);
+      return copyOf(path, place);
+    }),
+  };
+}
+
+function manifestOf(leftOut: readonly string[], copied: readonly Package[], home: string): OutputFile {
+  const versionOf = (found: Package | undefined) => (found && readManifest(found.folder).version) ?? "latest";
+  const dependencies = Object.fromEntries([
+    ...leftOut.map((name) => [name, versionOf(findPackage(name, home))]),
+    ...copied.map((each) => [each.name, versionOf(each)]),
+  ]);
+  const bundleDependencies = copied.length > 0 ? copied.map(({ name }) => name) : undefined;
+  // Plain .js in a package of type module is the one form that Lambda, Cloud Functions, Azure and osls all load.
+  const shape = { name: OWN_NAME, private: true, type: "module", main: "index.js" };
+  return jsonFile("package.json", { ...shape, dependencies, bundleDependencies });
+}
+
+function azureHost(): OutputFile[] {
+  return existsSync("host.json") ? copyOf("host.json", "host.json") : [jsonFile("host.json", AZURE_HOST)];
+}
+
+function sizesOf(files: readonly OutputFile[], out: string): { file: string; bytes: number }[] {
+  const sizes = new Map<string, number>();
+  for (const { name, contents } of files) {
+    if (/^chunk-.*\.map$/.test(name)) continue;
+    const group = name.replace(/^chunk-\w+/, "chunk-*").replace(/\/.*/, "/");
+    sizes.set(group, (sizes.get(group) ?? 0) + contents.length);
+  }
+  return Array.from(sizes, ([name, bytes]) => ({ file: join(out, name), bytes }));
+}
+
+function notesOn({ files, imports, copies, sources }: Compiled, copiesFiles: boolean): string[] {
+  const copied = imports.filter((name) => copies.has(`node_modules/${name}`));
+  const hasAddon =
+    files.some(({ name }) => name.endsWith(".node")) || [...copies.values()].some(({ folder }) => isNative(folder));
+  return [
+    copied.length > 0 && `Copied to node_modules, and not bundled: ${copied.join(", ")}.`,
+    hasAddon &&
+      `The native addons are those installed here, on ${process.platform}-${process.arch}. They must suit the function's system.`,
+    sources.locating.length > 0 &&
+      !copiesFiles &&
+      `If ${sources.locating.join(" or ")} reads files from beside it, add them with --copy.`,
+  ].filter((note) => note !== false);
+}

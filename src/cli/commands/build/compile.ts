@@ -1,0 +1,106 @@
+import { basename, dirname, resolve } from "node:path";
+import type { BuildOptions, Metafile } from "esbuild";
+import { BundleError, bundle } from "../../shared/bundle.js";
+import { type Package, packageNameIn, packageOf } from "../../shared/packages.js";
+import { type Layout, layOut, type OutputFile } from "./copies.js";
+import { isEventyard } from "./own-code.js";
+import { resolution } from "./resolution.js";
+import { codeOf, readSources, type Sources } from "./sources.js";
+
+export interface Compiled {
+  readonly files: OutputFile[];
+  readonly exports: string[];
+  /** The packages that the bundle imports and does not hold. */
+  readonly imports: string[];
+  /** The packages that must be copied beside it. */
+  readonly copies: Layout;
+  readonly sources: Sources;
+}
+
+/** Bundles an app, and again without each package that turns out not to work in a bundle. */
+export async function compile(app: string, out: string, external: string[], copy: Package[]): Promise<Compiled> {
+  const copies = layOut(copy);
+  const attempt = (entry?: BuildOptions) =>
+    bundle(app, {
+      ...resolution(copies),
+      ...entry,
+      outdir: out,
+      entryNames: "index",
+      // An SDK that is imported at first use gets a file of its own, so that a cold start does not even parse it.
+      splitting: true,
+      chunkNames: "chunk-[hash]",
+      assetNames: "chunk-[hash]",
+      minify: true,
+      sourcemap: "linked",
+      sourcesContent: false,
+      external,
+    }).then(withoutUnreached);
+  const notYetCopied = (packages: Package[]) =>
+    packages.filter(({ folder }) => !copy.some((each) => each.folder === folder));
+  const again = (more: Package[]) => compile(app, out, external, [...copy, ...more]);
+
+  let result: Awaited<ReturnType<typeof attempt>>;
+  try {
+    result = await attempt();
+  } catch (error) {
+    // A package may require drivers that are not installed, or files that are not code, and still run.
+    const blamed = error instanceof BundleError ? error.files.filter((file) => !isEventyard(file)) : [];
+    const refused = notYetCopied(blamed.flatMap((file) => packageOf(file) ?? []));
+    if (refused.length === 0) throw error;
+    return again(refused);
+  }
+  const entry = mainOutput(result.metafile)?.entryPoint ?? app;
+  const sources = readSources(result.metafile, entry);
+  const unbundlable = notYetCopied(sources.unbundlable);
+  if (unbundlable.length > 0) return again(unbundlable);
+  if (result.metafile.inputs[entry]?.format === "cjs") result = await attempt(withNamedExports(app));
+
+  const { outputFiles, metafile } = result;
+  const imports = Object.values(metafile.outputs).flatMap((output) =>
+    output.imports.flatMap(({ path, external }) => (external && packageNameIn(path)) || []),
+  );
+  return {
+    files: outputFiles.map(({ path, contents }) => ({ name: basename(path), contents })),
+    exports: mainOutput(metafile)?.exports ?? [],
+    imports: [...new Set(imports)].sort(),
+    copies,
+    sources,
+  };
+}
+
+/** esbuild makes a file for every `import()`, even one in code that it has dropped, such as a store that is not used. */
+function withoutUnreached({ outputFiles, metafile }: Awaited<ReturnType<typeof bundle>>) {
+  const reached = new Set(["index.js", "index.js.map"]);
+  const outputs = new Map(Object.entries(metafile.outputs).map(([path, output]) => [basename(path), output]));
+  for (const name of reached) {
+    for (const { path, external } of outputs.get(name)?.imports ?? []) {
+      if (!external) reached.add(basename(path)).add(`${basename(path)}.map`);
+    }
+  }
+  const isKept = (path: string) => reached.has(basename(path)) || !/\.js(\.map)?$/.test(path);
+  return {
+    outputFiles: outputFiles.filter(({ path }) => isKept(path)),
+    metafile: {
+      ...metafile,
+      outputs: Object.fromEntries(Object.entries(metafile.outputs).filter(([path]) => isKept(path))),
+    },
+  };
+}
+
+function mainOutput({ outputs }: Metafile) {
+  return Object.entries(outputs).find(([path]) => basename(path) === "index.js")?.[1];
+}
+
+/** A CommonJS module would export only `default`, where no platform looks for a handler. */
+function withNamedExports(app: string): BuildOptions {
+  const code = codeOf(app);
+  const listed = /\bmodule\.exports=\{([\w$,:]*)\}/.exec(code)?.[1] ?? "";
+  const names = new Set([
+    ...(code.match(/(?<=\bexports\.)[\w$]+(?==)|(?<=[{,])handler(?=[:,}(])/g) ?? []),
+    ...(listed.match(/(?<=^|,)[\w$]+/g) ?? []),
+  ]);
+  names.delete("default");
+  const path = JSON.stringify(resolve(app));
+  const contents = `export { ${[...names].join(", ")} } from ${path}; export default require(${path});`;
+  return { stdin: { contents, resolveDir: dirname(app) } };
+}

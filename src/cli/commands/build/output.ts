@@ -1,0 +1,46 @@
+import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { type Zippable, zipSync } from "fflate";
+import { listOf } from "../../../core/base/values.js";
+import { readManifest } from "../../shared/manifest.js";
+import type { OutputFile } from "./copies.js";
+
+/** The name in the package.json of a folder that `build` wrote. */
+export const OWN_NAME = "eventyard-function";
+
+const modeOf = ({ executable }: OutputFile) => (executable ? 0o755 : 0o644);
+
+export function jsonFile(name: string, value: unknown): OutputFile {
+  return { name, contents: Buffer.from(`${JSON.stringify(value, undefined, 2)}\n`) };
+}
+
+/** A fixed date and fixed modes give the same zip for the same code, and one that Lambda's user can read. */
+export function zipOf(files: readonly OutputFile[]): OutputFile {
+  const entries: Zippable = {};
+  for (const file of files) entries[file.name] = [file.contents, { attrs: (0o100000 | modeOf(file)) * 2 ** 16 }];
+  return { name: "function.zip", contents: zipSync(entries, { mtime: "2000-01-01T12:00:00", os: 3 }) };
+}
+
+export function refuseToOverwrite(out: string): void {
+  const isOwn = readManifest(out).name === OWN_NAME;
+  const other = ["package.json", "index.js"].find((name) => !isOwn && existsSync(join(out, name)));
+  if (other)
+    throw new Error(`${join(out, other)} was not written by eventyard build. Choose another folder with --out.`);
+}
+
+/** Writes the files, and removes the chunks and packages of the build before. */
+export function writeOutput(out: string, files: readonly OutputFile[]): void {
+  mkdirSync(out, { recursive: true });
+  const stale = [
+    ...readdirSync(out).filter((name) => /^chunk-[A-Z\d]{8}\.(js|js\.map|node)$/.test(name)),
+    ...listOf(readManifest(out).bundleDependencies)
+      .filter((name) => /^(@[\w.-]+\/)?\w[\w.-]*$/.test(String(name)))
+      .map((name) => `node_modules/${name}`),
+  ];
+  for (const name of stale) rmSync(join(out, name), { recursive: true, force: true });
+  for (const file of files) {
+    const path = join(out, file.name);
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, file.contents, { mode: modeOf(file) });
+  }
+}

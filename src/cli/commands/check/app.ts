@@ -1,0 +1,209 @@
+// What the rules need to know of an app.
+import { toError } from "../../../core/base/errors.js";
+import { fieldsOf, textOf } from "../../../core/base/values.js";
+import type { Entrypoint } from "../../../core/delivery/entrypoint.js";
+import type { Schedule } from "../../../core/delivery/redelivery.js";
+import type { Source } from "../../../core/envelope/source.js";
+import { isDefinition } from "../../../core/event/define-event.js";
+import type { Forwarder, OutputInit, Resource } from "../../../core/outbox/contract.js";
+import type { Row } from "../../../core/route-table/table.js";
+import { Topic } from "../../../core/topic/topic.js";
+import { type Environment, environmentOf } from "../../shared/stack/environment.js";
+import type { Stack, StackFunction, Target } from "../../shared/stack/model.js";
+import { isToken, isUnresolved, known } from "../../shared/stack/unresolved.js";
+import type { Result } from "./findings.js";
+import { type Handler, loadHandler } from "./handler.js";
+import { refuseConnections } from "./offline.js";
+
+/** The functions that are checked, each with its app if it was given one. */
+export type Apps = ReadonlyMap<StackFunction, App | undefined>;
+
+export interface App {
+  /** Nothing, if they cannot be seen. */
+  readonly options: Options | undefined;
+  readonly routes: readonly { readonly name: string; readonly topic: Topic }[];
+  /** Whether an event that no route takes is provided for: by a fallback, or by `unmatched: "ignore"`. */
+  readonly takesAll: boolean;
+  readonly writes: readonly Write[];
+  /** The tables of its stores, and the buckets that its sources read. */
+  readonly uses: readonly { readonly user: string; readonly target: Target }[];
+  /** What loading it has shown. */
+  readonly results: readonly Result[];
+}
+
+/** What it gave to `lambda`. */
+export interface Options {
+  readonly partialBatch: boolean;
+  readonly hasDeadLetter: boolean;
+  readonly maxAttempts: number;
+  /** In seconds. */
+  readonly maxAge: number | undefined;
+  readonly backoff: Schedule | undefined;
+  readonly sources: readonly Source[];
+  readonly opensPairs: boolean;
+  /** Whether an event may get another topic than its envelopes give it. */
+  readonly renames: boolean;
+}
+
+export interface Write {
+  /** As in `the route "price"`. */
+  readonly writer: string;
+  readonly target: Target;
+  /** The `source` that its events have on a bus. */
+  readonly source: string | undefined;
+  /** Their topic, or a pattern for it. Dead letters have none. */
+  readonly topic: Topic | undefined;
+  readonly format: unknown;
+  /** The bucket for its large messages. */
+  readonly offload: Target | undefined;
+}
+
+export const DEFAULT_ATTEMPTS = 5;
+
+/** The forwarders that are known to need nothing from the stack. */
+const NEEDS_NOTHING = /^(slack|echo)\b/;
+
+/** Loads each app in turn, with its own function's environment. */
+export async function inspectApps(files: ReadonlyMap<StackFunction, string>, stack: Stack): Promise<Apps> {
+  const refused = refuseConnections();
+  const shell = { ...process.env };
+  const apps = new Map<StackFunction, App>();
+  for (const [fn, file] of files) {
+    const environment = environmentOf(stack, fn);
+    for (const name of Object.keys(process.env)) if (!(name in shell)) delete process.env[name];
+    Object.assign(process.env, shell, environment.variables);
+    const earlier = refused.length;
+    const hosts = () => [...new Set(refused.slice(earlier))];
+    const handler = await loadHandler(file, fn).catch((error: unknown) => {
+      const standIns = [...environment.unresolved].map(([name, doubt]) => `${name} has a stand-in for ${doubt}.`);
+      const offline = hosts().map((host) => `It tried to reach ${host}. Do that in a singleton() dependency.`);
+      throw new Error([toError(error).message, ...offline, ...standIns].join("\n"));
+    });
+    const doubts = hosts().map((host) => `The app tried to reach ${host} as it loaded, and got no answer.`);
+    apps.set(fn, await describe(handler, doubts, environment, fn, stack));
+  }
+  return apps;
+}
+
+async function describe(
+  { core, entrypoint, results }: Handler,
+  doubts: readonly string[],
+  { variables, unresolved }: Environment,
+  fn: StackFunction,
+  stack: Stack,
+): Promise<App> {
+  const unchecked = [...doubts];
+  if (isUnresolved(fn.environment)) unchecked.push(`Its environment depends on ${fn.environment.unresolved}.`);
+  const unused = new Map(unresolved);
+  function locate({ kind, id }: Resource): Target {
+    // A stand-in goes back to the token that it stands for, which a policy may name too.
+    const names = [...unresolved.keys()].filter((name) => variables[name] === id);
+    const given = names.map((name) => known(fn.environment)?.[name]).find(isToken);
+    for (const name of names) unused.delete(name);
+    return stack.find(given ?? id, kind as Target["kind"]);
+  }
+
+  const rows = [...(core?.routes.table.rows.values() ?? [])];
+  const forwarders = forwardersOf(rows, entrypoint);
+  const writes: Write[] = [];
+  for (const { writer, forwarder, topic } of forwarders) {
+    const resources = forwarder.resources.filter(({ kind }) => kind !== "pubsub" && !isStore({ kind }));
+    if (resources.length === 0 && !NEEDS_NOTHING.test(forwarder.name)) {
+      unchecked.push(`What ${writer} needs in order to forward to ${forwarder.name} cannot be seen.`);
+    }
+    const [offload] = resources.filter(({ kind }) => kind === "s3").map(locate);
+    for (const resource of resources) {
+      const source = resource.kind === "eventbridge" ? await sourceOf(forwarder) : undefined;
+      writes.push({
+        writer,
+        target: locate(resource),
+        source,
+        topic,
+        format: resource.format ?? "cloudevent",
+        offload,
+      });
+    }
+  }
+  const holders = new Set<object>([
+    ...rows.flatMap(({ middleware }) => middleware.flat()),
+    ...forwarders.map(({ forwarder }) => forwarder),
+  ]);
+  const uses = [
+    ...[...holders]
+      .flatMap(resourcesOf)
+      .filter(isStore)
+      .map((table) => ({ user: "dynamoStore()", target: locate(table) })),
+    ...(entrypoint?.sources ?? []).flatMap((source) =>
+      resourcesOf(source).map((each) => ({ user: `${source.kind}()`, target: locate(each) })),
+    ),
+  ];
+  for (const [name, doubt] of unused)
+    unchecked.push(`The app was loaded with a stand-in for ${name}, which is ${doubt}.`);
+
+  return {
+    options: entrypoint && optionsOf(entrypoint),
+    routes: rows
+      .filter(({ isFallback }) => !isFallback)
+      .map(({ route, spec }) => ({ name: route.name, topic: spec.topic })),
+    takesAll: !core || core.ignoresUnmatched || rows.some(({ isFallback }) => isFallback),
+    writes,
+    uses,
+    results: [...results, ...unchecked.map((message) => ({ resource: fn.id, message }))],
+  };
+}
+
+function isStore({ kind }: Pick<Resource, "kind">): boolean {
+  return kind === "dynamodb";
+}
+
+function resourcesOf(holder: { readonly resources?: readonly Resource[] }): readonly Resource[] {
+  return holder.resources ?? [];
+}
+
+function optionsOf({ options, partialBatch, sources }: Entrypoint): Options {
+  const { deadLetter, maxAttempts = DEFAULT_ATTEMPTS, maxAge, pairs, topic, unwrap } = options;
+  return {
+    partialBatch,
+    hasDeadLetter: deadLetter !== undefined,
+    maxAttempts,
+    maxAge: maxAge && Math.ceil(maxAge / 1000),
+    backoff: fieldsOf(options).redeliver as Schedule | undefined,
+    sources,
+    opensPairs: Boolean(pairs),
+    renames: Boolean(topic || unwrap),
+  };
+}
+
+function forwardersOf(
+  rows: readonly Row[],
+  entrypoint: Entrypoint | undefined,
+): (Pick<Write, "writer" | "topic"> & { forwarder: Forwarder })[] {
+  const ofRoutes = rows.flatMap(({ route, spec }) =>
+    spec.forward.map((forwarder) => ({
+      writer: `the route "${route.name}"`,
+      forwarder,
+      topic: topicOf(forwarder, spec.pattern),
+    })),
+  );
+  const forwarder = entrypoint?.deadLetter;
+  return forwarder ? [...ofRoutes, { writer: "deadLetter", forwarder, topic: undefined }] : ofRoutes;
+}
+
+/** A forwarder without a topic keeps its route's, and one with a function may send any. */
+function topicOf({ shaping }: Forwarder, ofRoute: string): Topic {
+  const { topic = ofRoute } = fieldsOf(shaping);
+  return Topic.parse(String(isDefinition(topic) ? topic.topic : (textOf(topic) ?? "**")));
+}
+
+/** Nothing, if the forwarder's own functions refuse a made-up event. */
+async function sourceOf(forwarder: Forwarder): Promise<string | undefined> {
+  const params = Object.fromEntries(forwarder.captures.map((name) => [name, name]));
+  const event = { id: "id", topic: "topic", time: new Date(), data: {}, attributes: {}, envelopes: [], params };
+  try {
+    await forwarder.load();
+    const init: OutputInit = { ...event, event: event as never, group: undefined, hops: 0, route: "", position: 0 };
+    return textOf(fieldsOf(forwarder.preview(init)).source);
+  } catch {
+    return undefined;
+  }
+}

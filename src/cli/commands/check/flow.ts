@@ -1,0 +1,88 @@
+// Where a function's events come from, and where they go.
+import { listOf } from "../../../core/base/values.js";
+import type { Mapping, Rule, Stack, StackFunction, Target } from "../../shared/stack/model.js";
+import { isSame } from "../../shared/stack/targets.js";
+import { doubtIn, isUnresolved, known } from "../../shared/stack/unresolved.js";
+import type { App, Write } from "./app.js";
+import { type Answer, all, any } from "./iam.js";
+
+export function activeMappings(fn: StackFunction): Mapping[] {
+  return fn.mappings.filter(({ enabled }) => enabled !== false);
+}
+
+export function failureDestinations(fn: StackFunction): Target[] {
+  return [...activeMappings(fn), ...fn.asyncSources].flatMap(({ onFailure }) => known(onFailure) ?? []);
+}
+
+/** Its own sources, and the topics, buses and buckets that feed those. */
+export function sourcesOf(fn: StackFunction, stack: Stack): Target[] {
+  const sources = [
+    ...[...fn.mappings, ...fn.pipes].map(({ source }) => source),
+    ...fn.asyncSources.flatMap(({ origin }) => origin ?? []),
+  ];
+  // The loop also visits what it adds.
+  for (const source of sources) {
+    for (const { origin, to } of stack.deliveries) {
+      if (origin && isSame(to, source) && !sources.some((each) => isSame(each, origin))) sources.push(origin);
+    }
+  }
+  return sources;
+}
+
+/** Where its results, its failures and its stores' rows go. */
+export function destinationsOf(fn: StackFunction, app: App | undefined, stack: Stack): Target[] {
+  const queues = stack.queues.filter(({ id }) => fn.mappings.some(({ source }) => source.id === id));
+  return [
+    ...[...(app?.writes ?? []), ...(app?.uses ?? [])].map(({ target }) => target),
+    ...failureDestinations(fn),
+    ...fn.onSuccess,
+    ...queues.flatMap(({ redrive }) => known(redrive)?.to ?? []),
+  ];
+}
+
+/** Whether what an app sends gets to a function, directly or through subscriptions and rules. */
+export function reaches(write: Write, fn: StackFunction, stack: Stack): Answer {
+  const inputs = [stack.find(fn.arn), ...[...activeMappings(fn), ...fn.pipes].map(({ source }) => source)];
+
+  /** `passed` holds the links that led to the target. */
+  function leadsThere(target: Target, passed: readonly object[]): Answer {
+    if (inputs.some((input) => isSame(input, target))) return true;
+    const links = [
+      ...stack.subscriptions
+        .filter(({ topic }) => isSame(topic, target))
+        .map((link) => ({
+          link,
+          next: [link.endpoint],
+          passes: !link.filterPolicy || { unresolved: `the filter policy of ${link.id}` },
+        })),
+      ...stack.rules
+        .filter(({ bus }) => isSame(bus, target))
+        .map((link) => ({ link, next: link.targets, passes: takes(link, write) })),
+    ].filter(({ link }) => !passed.includes(link));
+    return any(
+      links.map(({ link, next, passes }) => all([passes, any(next.map((to) => leadsThere(to, [...passed, link])))])),
+    );
+  }
+
+  const isNotified = fn.asyncSources.some(
+    ({ service, origin }) => service === "s3" && origin && isSame(origin, write.target),
+  );
+  return isNotified ? { unresolved: "the filter of its notification" } : leadsThere(write.target, []);
+}
+
+/** Only a rule's `source` and `detail-type` are compared, because the rest of an event is not known until it is sent. */
+function takes({ id, pattern }: Rule, { source, topic }: Write): Answer {
+  if (!pattern) return false;
+  if (isUnresolved(pattern)) return pattern;
+  const sent = new Map([
+    ["source", source],
+    ["detail-type", topic?.isExact ? String(topic) : undefined],
+  ]);
+  return all(
+    Object.entries(pattern).map(([field, wanted]) => {
+      const [value, names] = [sent.get(field), listOf(wanted)];
+      const isPlain = value && names.length > 0 && names.every((name) => typeof name === "string" && !doubtIn(name));
+      return isPlain ? names.includes(value) : { unresolved: `the pattern of ${id}` };
+    }),
+  );
+}

@@ -1,0 +1,65 @@
+// The rule that nothing which touches an event's path is passed in silence. It starts from the template and not from a
+// list of types, so a type that no rule knows is named as unchecked.
+import type { Delivery, Note, Referrer, Stack, Target } from "../../shared/stack/model.js";
+import { isSame } from "../../shared/stack/targets.js";
+import type { Apps } from "./app.js";
+import { nameOf } from "./findings.js";
+import { destinationsOf, sourcesOf } from "./flow.js";
+
+/** The types that neither send nor take events. Policies and redrive policies are judged where they are needed. */
+const INERT = [
+  /^AWS::(IAM|KMS|CloudWatch|CodeDeploy|ApplicationAutoScaling|ResourceGroups|CDK)::/,
+  /^AWS::(SQS|SNS|S3|Events|Kinesis)::\w+Policy$/,
+  /^AWS::Logs::(LogGroup|LogStream|MetricFilter|QueryDefinition)$/,
+  /^AWS::(Lambda::(Alias|Version)|Kinesis::StreamConsumer|SQS::Queue|SSM::Parameter|Events::Archive|Serverless::Connector)$/,
+  /^Custom::(LogRetention|S3AutoDeleteObjects)$/,
+];
+
+/** The checked functions, with their sources and destinations. */
+export function pathOf(apps: Apps, stack: Stack): Target[] {
+  return [...apps].flatMap(([fn, app]) => [
+    stack.find(fn.arn),
+    // The default bus carries everything in the account, and a rule that names no bus has nothing to do with another.
+    ...sourcesOf(fn, stack).filter(({ arn }) => !arn.endsWith(":event-bus/default")),
+    ...destinationsOf(fn, app, stack),
+  ]);
+}
+
+/** The deliveries to or from the path, with the others of the same rule or subscription, such as its dead letters. */
+export function deliveriesOn(path: readonly Target[], { deliveries }: Stack): Delivery[] {
+  const isOnPath = (target: Target | undefined) => target && path.some((each) => isSame(each, target));
+  const ids = new Set(deliveries.filter(({ origin, to }) => isOnPath(origin) || isOnPath(to)).map(({ id }) => id));
+  return deliveries.filter(({ id }) => ids.has(id));
+}
+
+export function checkReferrers(path: readonly Target[], apps: Apps, stack: Stack): Note[] {
+  const deliveries = deliveriesOn(path, stack);
+  const isJudged = (id: string, target: Target) =>
+    stack.unread.some(({ resource }) => resource === id) ||
+    [...apps.keys()].some((fn) => fn.parts.includes(id) || (fn.id === target.id && fn.callers.includes(id))) ||
+    deliveries.some((each) => each.id === id && [each.origin, each.to].some((end) => end && isSame(end, target)));
+
+  const notes = new Map<string, string>();
+  for (const target of path) {
+    for (const referrer of stack.referrersOf(target)) {
+      const { id, type, switchedOffBy } = referrer;
+      const isPassed = INERT.some((types) => types.test(type)) || isJudged(id, target);
+      const isIdleSource = switchedOffBy && deliveries.some((each) => each.id === id && !each.isEnabled);
+      if ((isIdleSource || !isPassed) && !notes.has(id)) notes.set(id, describe(referrer, target, stack));
+    }
+  }
+  return [...notes].map(([resource, message]) => ({ resource, message }));
+}
+
+function describe({ id, type, switchedOffBy }: Referrer, target: Target, stack: Stack): string {
+  const refers = `It refers to ${nameOf(target)}`;
+  if (switchedOffBy) {
+    return `${refers}, but the default of ${switchedOffBy} switches that off. Check again with --parameter ${switchedOffBy}=<value>.`;
+  }
+  const owner = stack.functions.find(({ parts }) => parts.includes(id));
+  if (owner)
+    return `${refers}, and ${owner.id} is not being checked. ${owner.isHelper ? "Check the template with no app too." : `Add ${owner.id}=<app>.`}`;
+  if (type === "AWS::Pipes::Pipe")
+    return `${refers}, and a pipe's role, retries, filters and transformations are not judged.`;
+  return `${refers}, and what this ${type} does with events is not judged.`;
+}

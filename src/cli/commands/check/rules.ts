@@ -1,0 +1,58 @@
+// Runs every rule.
+import type { Note, Stack } from "../../shared/stack/model.js";
+import { explained } from "../../shared/stack/unresolved.js";
+import type { Apps } from "./app.js";
+import { checkDelivery } from "./deliveries.js";
+import { checkFifoDelivery, checkFifoDestinations } from "./fifo.js";
+import { type Finding, isFinding, type Result } from "./findings.js";
+import { checkIdleFunction, checkIdleRule } from "./idle.js";
+import { checkLoops } from "./loops.js";
+import { type Outage, outagesOf } from "./outages.js";
+import { checkPermissions } from "./permissions.js";
+import { checkReferrers, deliveriesOn, pathOf } from "./referrers.js";
+import { checkRoutes } from "./routes.js";
+import { checkSources } from "./sources.js";
+
+export interface Report {
+  readonly findings: readonly Finding[];
+  readonly unchecked: readonly Note[];
+  readonly outages: readonly Outage[];
+}
+
+export function checkStack(stack: Stack, apps: Apps): Report {
+  const path = pathOf(apps, stack);
+  const all: Result[] = [
+    ...[...apps].flatMap(([fn, app]) => [
+      ...checkSources(fn, app?.options, stack),
+      ...checkPermissions(fn, app, stack),
+      ...checkFifoDestinations(fn, stack),
+      ...checkIdleFunction(fn, stack),
+      ...(app ? [...checkLoops(fn, app, stack), ...checkRoutes(fn, app, apps, stack), ...app.results] : []),
+    ]),
+    ...deliveriesOn(path, stack).flatMap((delivery) =>
+      [checkDelivery, checkFifoDelivery, checkIdleRule].flatMap((rule) => rule(delivery, stack)),
+    ),
+    ...checkReferrers(path, apps, stack),
+    ...stack.unread,
+  ];
+  const results = [...new Map(all.map((each) => [each.resource + each.message, each])).values()].map((each) => ({
+    ...each,
+    message: explained(each.message),
+  }));
+  // Where several functions read one source, the shortest figure counts.
+  const shortest = new Map<string, Outage>();
+  for (const outage of [...apps].flatMap(([fn, app]) => outagesOf(fn, app?.options, stack))) {
+    if (outage.seconds <= (shortest.get(outage.resource) ?? outage).seconds) shortest.set(outage.resource, outage);
+  }
+  return {
+    findings: results.filter(isFinding).sort((a, b) => a.severity.localeCompare(b.severity)),
+    unchecked: results.filter((result) => !isFinding(result)),
+    outages: [...shortest.values()],
+  };
+}
+
+/** Every function but those that only serve a custom resource. */
+export function withoutApps({ functions }: Stack): Apps {
+  const checked = functions.filter((fn) => !fn.servesResource || fn.mappings.length + fn.asyncSources.length > 0);
+  return new Map(checked.map((fn) => [fn, undefined]));
+}

@@ -1,0 +1,220 @@
+// The rules on how a function's sources retry, and where they put what keeps failing.
+import type { AsyncSource, Mapping, Pipe, Stack, StackFunction } from "../../shared/stack/model.js";
+import { known, type Setting } from "../../shared/stack/unresolved.js";
+import { DEFAULT_ATTEMPTS, type Options } from "./app.js";
+import { A_QUEUE, cure, failureDestination } from "./cures.js";
+import { judge, nameOf, type Result } from "./findings.js";
+import { type Answer, all, any, not, when } from "./iam.js";
+
+export function checkSources(fn: StackFunction, options: Options | undefined, stack: Stack): Result[] {
+  const qualifiers = new Set(fn.asyncSources.map(({ qualifier }) => qualifier));
+  const isIdle = [fn.mappings, fn.asyncSources, fn.pipes, fn.firehoses, fn.callers].flat().length === 0;
+  return [
+    ...fn.mappings.flatMap((mapping) => checkMapping(mapping, fn, options, stack)),
+    ...fn.pipes.flatMap((pipe) => checkPipe(pipe, fn, options, stack)),
+    ...[...qualifiers].flatMap((qualifier) => checkAsyncSources(qualifier, fn, stack)),
+    ...(isIdle ? [{ resource: fn.id, message: "The template connects no source of events to it." }] : []),
+  ];
+}
+
+/** The handler replies only to a queue or a stream. It throws for any other source's failures. */
+export function isReplyIgnored(
+  { source, isStream, partialReplies, isProvisioned }: Mapping,
+  options: Options | undefined,
+): Answer {
+  const replies = !!options?.partialBatch && (isStream || source.kind === "sqs");
+  return all([replies, not(all([partialReplies, source.kind !== "kafka" || isProvisioned]))]);
+}
+
+function checkMapping(mapping: Mapping, fn: StackFunction, options: Options | undefined, stack: Stack): Result[] {
+  const { id: resource, source, isStream, enabled, partialReplies, isProvisioned } = mapping;
+  if (enabled === false) return [{ resource, message: "It is disabled. Check again when you enable it." }];
+  if (!isStream && source.kind !== "sqs") {
+    return [
+      {
+        resource,
+        message: `How ${nameOf(source)} retries, and what it does with an event that keeps failing, is not judged.`,
+      },
+    ];
+  }
+  const isSubscription = stack.isFromSam(resource) && resource.endsWith("EventSourceMapping");
+  const add = [
+    isSubscription &&
+      "SqsSubscription has no setting for that, so write it as a queue, an AWS::SNS::Subscription and an SQS event, and change that event.",
+    partialReplies !== true &&
+      cure(stack, "Add FunctionResponseTypes: [ReportBatchItemFailures]", {
+        serverless: "functionResponseType: ReportBatchItemFailures",
+        cdk: "reportBatchItemFailures: true",
+      }),
+    source.kind === "kafka" &&
+      isProvisioned !== true &&
+      `For Kafka, only provisioned mode reads it. ${cure(stack, "Add ProvisionedPollerConfig: { MinimumPollers: 1 }", {
+        cdk: "provisionedPollerConfig: { minimumPollers: 1, maximumPollers: 10 }",
+      })}`,
+  ];
+  return [
+    ...judge(isReplyIgnored(mapping, options), "it takes partial replies", {
+      code: "PARTIAL_BATCH_IGNORED",
+      severity: "error",
+      resource,
+      message: `The app replies with failed records, but this mapping ignores the reply, so Lambda would ${isStream ? "skip" : "delete"} them. ${add.filter(Boolean).join(" ")}`,
+    }),
+    ...(isStream ? checkStream : checkQueue)(mapping, fn, options, stack),
+  ];
+}
+
+/** The rest of a pipe is named as unchecked, as any resource is that no rule covers. */
+function checkPipe(pipe: Pipe, fn: StackFunction, options: Options | undefined, stack: Stack): Result[] {
+  return [
+    ...judge(all([!!options?.partialBatch, not(pipe.waits)]), "it waits for the app's reply", {
+      code: "PARTIAL_BATCH_IGNORED",
+      severity: "error",
+      resource: pipe.id,
+      message:
+        "The app replies with failed records, but with FIRE_AND_FORGET this pipe does not wait for the reply, so they would be lost. Set InvocationType: REQUEST_RESPONSE.",
+    }),
+    ...(pipe.source.kind === "sqs" ? checkQueue(pipe, fn, options, stack) : []),
+  ];
+}
+
+function checkQueue(
+  { id, source, window }: Mapping | Pipe,
+  fn: StackFunction,
+  options: Options | undefined,
+  stack: Stack,
+): Result[] {
+  const queue = stack.queues.find((each) => each.id === source.id);
+  if (!queue) {
+    const message = `Its queue, ${nameOf(source)}, is outside the template, so its visibility timeout and redrive policy cannot be seen.`;
+    return [{ resource: id, message }];
+  }
+  const { id: resource, visibility, redrive } = queue;
+  const isBelow = (times: number, more: number) =>
+    when(visibility, (seconds) => when(fn.timeout, (limit) => seconds < times * limit + more));
+  const isFatal = isBelow(1, 0) === true;
+  const wanted = 6 * Number(fn.timeout) + (known(window) ?? 0);
+  // SAM's own queue for a subscription takes no settings.
+  const own = stack.isFromSam(resource)
+    ? " Do that on a queue of your own, and give its QueueArn and QueueUrl in SqsSubscription."
+    : "";
+  const set = cure(stack, `Set VisibilityTimeout: ${wanted}`, {
+    cdk: `visibilityTimeout: Duration.seconds(${wanted})`,
+  });
+  const batching = known(window) ? ` after a batching window of ${window} s` : "";
+  const effect = isFatal
+    ? "a message would be delivered again while it is still being handled, and Lambda refuses such a mapping"
+    : "a throttled batch would come back before Lambda has retried it, and use up its deliveries";
+  const attempts = options?.maxAttempts ?? DEFAULT_ATTEMPTS;
+  const receives = attempts + 2;
+  const letters = queue.fifo ? "<a FIFO queue's ARN>" : A_QUEUE;
+  const add = cure(stack, `Add RedrivePolicy: { deadLetterTargetArn: ${letters}, maxReceiveCount: ${receives} }`, {
+    cdk: `deadLetterQueue: { queue, maxReceiveCount: ${receives} }`,
+  });
+  const isEarly = when(redrive, (policy) => !!policy && when(policy.maxReceiveCount, (n) => n <= attempts));
+  return [
+    ...judge(
+      any([isBelow(6, 0), when(window, (seconds) => isBelow(6, seconds))]),
+      "its visibility timeout is long enough",
+      {
+        code: "VISIBILITY_TOO_SHORT",
+        severity: isFatal ? "error" : "warning",
+        resource,
+        message: `It hides a message for ${visibility} s and ${fn.id} may run for ${fn.timeout} s${batching}, so ${effect}. ${set}${own}`,
+      },
+    ),
+    ...judge(
+      when(redrive, (policy) => !policy),
+      "it has a redrive policy",
+      {
+        code: "NO_REDRIVE",
+        severity: "warning",
+        resource,
+        message: `It has no redrive policy, so a message that crashes ${fn.id} would repeat until it expires, and then be lost. ${add}${own}`,
+      },
+    ),
+    ...judge(all([!!options?.hasDeadLetter, isEarly]), "its maxReceiveCount is above the app's maxAttempts", {
+      code: "REDRIVE_TOO_EARLY",
+      severity: "warning",
+      resource,
+      message: `Its maxReceiveCount of ${known(redrive)?.maxReceiveCount} is not above the app's maxAttempts of ${attempts}, so SQS could move a failing message before the app has recorded the cause. Set maxReceiveCount: ${receives}.`,
+    }),
+  ];
+}
+
+function checkStream(mapping: Mapping, fn: StackFunction, options: Options | undefined, stack: Stack): Result[] {
+  const { id: resource, source, maxRetries, maxAge, onFailure, isQueueMode } = mapping;
+  const isKafka = source.kind === "kafka";
+  const hasDestination = when(onFailure, Boolean);
+  const isSet = (limit: Setting<number>) => when(limit, (value) => value >= 0);
+  // In Queue mode, or given a failure destination, Lambda limits the retries of a Kafka source by itself.
+  const hasLimit = any([isSet(maxRetries), isSet(maxAge), isKafka && any([hasDestination, isQueueMode])]);
+  // Only an eventyard app is known to give up by itself, and a helper is none.
+  const appGivesUp = options
+    ? options.maxAge !== undefined
+    : !fn.isHelper && { unresolved: "the app's deadLetter and maxAge" };
+
+  const [setting, permission] = failureDestination(stack, fn, stack.isFromSam(resource));
+  const keep = {
+    line: setting,
+    serverless: `destinations: { onFailure: { type: sqs, arn: ${A_QUEUE} } }`,
+    cdk: "onFailure: new SqsDlq(queue)",
+  };
+  const limit = { line: "MaximumRetryAttempts: 10", serverless: "maximumRetryAttempts: 10", cdk: "retryAttempts: 10" };
+  const add = (...changes: (typeof keep)[]) => {
+    const [line, serverless = "", cdk = ""] = (["line", "serverless", "cdk"] as const).map((form) =>
+      changes.map((change) => change[form]).join(" and "),
+    );
+    // Serverless has no such setting for a Kafka event.
+    return (
+      cure(stack, `Add ${line}`, isKafka ? { cdk } : { serverless, cdk }) + (changes.includes(keep) ? permission : "")
+    );
+  };
+  const stop = isKafka ? add(keep) : hasDestination === true ? add(limit) : add(limit, keep);
+  return [
+    // With a limit the shard moves on, so the two findings exclude each other.
+    ...judge(all([not(hasLimit), not(appGivesUp)]), "it limits its retries", {
+      code: "STREAM_CAN_STALL",
+      severity: "error",
+      resource,
+      message: `Nothing gives up on a bad record, so it would hold up its shard until it expires, and the records behind it could expire too. ${stop}${options ? " Or give the app deadLetter with maxAge." : ""}`,
+    }),
+    ...judge(all([hasLimit, not(hasDestination)]), "it keeps the records that it gives up on", {
+      code: "STREAM_CAN_DROP",
+      severity: "error",
+      resource,
+      message: `It ${isQueueMode === true ? "is in Queue mode, which limits its retries, and has" : "has a retry or age limit and"} no failure destination, so Lambda would discard a record that reaches the limit. ${add(keep)}`,
+    }),
+  ];
+}
+
+/** One finding covers all the sources of an alias or version, because one setting mends it. */
+function checkAsyncSources(qualifier: string, fn: StackFunction, stack: Stack): Result[] {
+  const sources = fn.asyncSources.filter((source) => source.qualifier === qualifier);
+  const { config, onFailure } = sources[0] as AsyncSource;
+  const isSam = config ? stack.isFromSam(config) : stack.isFromSam(fn.id) && qualifier === fn.qualifier;
+  const [setting, permission] = failureDestination(stack, fn, isSam);
+  const invoked = /^\d+$/.test(qualifier) ? "<the version that is invoked>" : `"${qualifier}"`;
+  const created = isSam
+    ? `EventInvokeConfig: { ${setting} } to ${fn.id}`
+    : `the resource { Type: AWS::Lambda::EventInvokeConfig, Properties: { FunctionName: !Ref ${fn.id}, Qualifier: ${invoked}, ${setting} } }`;
+  const add = cure(
+    stack,
+    `Add ${config ? `${setting} to ${isSam ? `the EventInvokeConfig of ${fn.id}` : config}` : created}`,
+    {
+      serverless: `destinations: { onFailure: { type: sqs, arn: ${A_QUEUE} } } on the function`,
+      cdk: "onFailure: new SqsDestination(queue)",
+    },
+  );
+  const ids = [...new Set(sources.map(({ id }) => id))].join(" and ");
+  return judge(
+    when(onFailure, (target) => !target),
+    "it has a failure destination",
+    {
+      code: "NO_FAILURE_DESTINATION",
+      // A schedule's event holds nothing, and another follows it.
+      severity: sources.every(({ isSchedule }) => isSchedule) ? "warning" : "error",
+      resource: fn.id,
+      message: `It is invoked asynchronously, through ${ids}, and has nowhere to put failures, so Lambda would drop an event after its retries. ${add}${permission}`,
+    },
+  );
+}

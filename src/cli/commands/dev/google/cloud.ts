@@ -1,0 +1,75 @@
+import { HttpError } from "../../../../edges/platforms/request.js";
+import type { Audience, Cloud, Feed } from "../cloud.js";
+import type { Depth, Publication, Submission } from "../model.js";
+import { payloadOf } from "../originals.js";
+import { APP, type Plan } from "../plan.js";
+import type { Sandbox } from "../sandbox.js";
+import { Backlog } from "./backlog.js";
+import { GoogleLetters } from "./letters.js";
+import { DEAD_LETTER_TOPIC, resourceOf, subscribe, topicId } from "./plan.js";
+import { Pusher } from "./pusher.js";
+
+/** Pub/Sub in memory, and one function behind it. */
+export class GoogleCloud implements Cloud {
+  readonly plan: Plan;
+  readonly endpoint = undefined;
+  readonly addressOf = resourceOf;
+  readonly letters = new GoogleLetters({
+    opensLetters: () => this.#sandbox?.outline.opensLetters ?? true,
+    accept: (publication) => this.accept(publication),
+  });
+  readonly #backlogs = new Map([[APP, new Backlog()]]);
+  #sandbox: Sandbox | undefined;
+
+  constructor(plan: Plan) {
+    this.plan = plan;
+    for (const { target } of plan.subscriptions) this.#backlogs.set(target, new Backlog());
+  }
+
+  directory(): object {
+    return { topics: Object.fromEntries(this.plan.topics.map(({ id }) => [id, resourceOf(id)])) };
+  }
+
+  async depthOf(id: string): Promise<Depth> {
+    return (this.#backlogs.get(id) ?? this.letters.backlog).depth;
+  }
+
+  async submit({ target, body, attributes = {}, types = {}, group }: Submission): Promise<void> {
+    if (target === APP) payloadOf(body);
+    if (Object.keys(types).length > 0)
+      throw new HttpError(400, "Pub/Sub's attributes have no types. Write name=value.");
+    if (!body && Object.keys(attributes).length === 0)
+      throw new HttpError(400, "A message needs data or an attribute.");
+    const orderingKey = target === APP ? undefined : group || undefined;
+    this.accept({ topic: target, data: Buffer.from(body).toString("base64"), attributes, orderingKey });
+  }
+
+  accept({ topic, ...message }: Publication): void {
+    if (topic === DEAD_LETTER_TOPIC) return void this.letters.add(message);
+    const id = topic === APP ? APP : this.plan.subscriptions.find((each) => each.topic === topic)?.target;
+    const backlog = id && this.#backlogs.get(id);
+    if (!backlog) throw new HttpError(404, `There is no topic "${topic}".`);
+    backlog.add(message);
+  }
+
+  setupOf() {
+    const ids = [DEAD_LETTER_TOPIC, ...this.plan.topics.map(({ id }) => id)];
+    const local = Object.fromEntries(ids.map((id) => [id, id]));
+    return { local, routeQueuesAt: undefined, caughtLetters: DEAD_LETTER_TOPIC };
+  }
+
+  feed(sandbox: Sandbox, audience: Audience): Feed {
+    this.#sandbox = sandbox;
+    return new Pusher(sandbox, this.#backlogs, this.letters, audience);
+  }
+
+  async addRouteSources({ routeQueues }: Sandbox, onMade: (what: string, address: string) => void): Promise<void> {
+    for (const subscription of routeQueues.filter(({ id }) => !this.#backlogs.has(id))) {
+      subscribe(this.plan, subscription);
+      this.#backlogs.set(subscription.id, new Backlog());
+      onMade(`the topic ${subscription.name}`, resourceOf(topicId(subscription.name)));
+    }
+  }
+
+  async close(): Promise<void> {}
+}

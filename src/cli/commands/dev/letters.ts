@@ -1,0 +1,151 @@
+import { type Fields, fieldsOf } from "../../../core/base/values.js";
+import { parseText } from "../../../core/envelope/decode.js";
+import { HttpError } from "../../../edges/platforms/request.js";
+import { type Dead, MOVED, readDead } from "../dlq/dead.js";
+import { fromSqs } from "../dlq/pulled.js";
+import { replaysOf } from "../dlq/replay.js";
+import type { DeadLetters } from "./cloud.js";
+import type { Feeder } from "./feeder.js";
+import type { Letter, Trip } from "./model.js";
+import { arnOf, type LocalFunction, type Plan, takesFailures } from "./plan.js";
+import { Recent } from "./recent.js";
+import type { QueueMessage, Services } from "./services.js";
+
+/** How many failed messages are remembered. */
+const MAX_FAILURES = 10_000;
+/** Seconds for which a replay hides the messages that it passes over. It shows them again when it ends. */
+const HIDDEN = 600;
+
+type LastFailure = Pick<Trip, "function" | "source" | "error"> & { topic: string | undefined };
+
+/** Lists the stack's dead letters, and replays them. */
+export class Letters implements DeadLetters {
+  readonly #plan: Plan;
+  readonly #services: Services;
+  readonly #feeders: ReadonlyMap<string, Feeder>;
+  /** A message that SQS has moved does not say why it failed, but its last delivery was seen here. */
+  readonly #failures = new Recent<string, LastFailure>(MAX_FAILURES);
+  #replaying: Promise<unknown> = Promise.resolve();
+
+  constructor(plan: Plan, services: Services, feeders: ReadonlyMap<string, Feeder>) {
+    this.#plan = plan;
+    this.#services = services;
+    this.#feeders = feeders;
+  }
+
+  note({ record, error, source, events, function: from }: Trip): void {
+    if (!record || !error) return;
+    this.#failures.set(record, { function: from, source, error, topic: events[0]?.topic });
+  }
+
+  async list(): Promise<Letter[]> {
+    const letters: Letter[] = [];
+    for (const { id: queue } of this.#plan.queues.filter(({ id }) => takesFailures(this.#plan, id))) {
+      for (const message of await this.#services.peek(queue)) letters.push((await this.#read(queue, message))[0]);
+    }
+    return letters.sort((a, b) => b.sentAt - a.sentAt);
+  }
+
+  replay(queue: string, messageId?: string): Promise<{ replayed: number; left: number }> {
+    const replaying = this.#replaying.then(() => this.#replay(queue, messageId));
+    this.#replaying = replaying.catch(() => {});
+    return replaying;
+  }
+
+  async #replay(queue: string, messageId: string | undefined) {
+    const services = this.#services;
+    // What fails again comes back behind these, and must not keep the replay going.
+    const { waiting } = await services.depthOf(queue);
+    const held = new Set<QueueMessage>();
+    let [seen, replayed] = [0, 0];
+    try {
+      while (seen < waiting && !(messageId && replayed > 0)) {
+        const messages = await services.receive(queue, waiting - seen, HIDDEN);
+        if (messages.length === 0) break;
+        seen += messages.length;
+        for (const message of messages) held.add(message);
+        for (const message of messages.filter(({ MessageId }) => MessageId === (messageId ?? MessageId))) {
+          const [letter, dead] = await this.#read(queue, message);
+          if (letter.obstacle && messageId) throw new HttpError(409, letter.obstacle);
+          if (letter.obstacle) continue;
+          await this.#resend(dead, letter.target as string);
+          await services.remove(queue, [message]);
+          held.delete(message);
+          replayed++;
+        }
+      }
+    } finally {
+      await services.release(queue, [...held], 0);
+    }
+    if (messageId && replayed === 0) {
+      throw new HttpError(409, "That letter has gone, or waits behind an earlier one of its FIFO group.");
+    }
+    return { replayed, left: waiting - replayed };
+  }
+
+  async #resend(dead: Dead, target: string): Promise<void> {
+    const feeder = this.#feeders.get(target);
+    if (feeder) return feeder.enqueue(accountIn(dead).requestPayload ?? dead.letter);
+    const readers = [...this.#feeders.values()].filter(({ sandbox }) => reads(sandbox.spec, target));
+    const replays = await replaysOf(dead, { bare: !readers[0]?.sandbox.outline.opensLetters });
+    let refusal: unknown = new HttpError(
+      409,
+      `What reads ${target} does not open letters, and this one cannot be opened for it.`,
+    );
+    for (const { body, attributes, group = dead.id } of replays) {
+      try {
+        return await this.#services.send(target, { body: Buffer.from(body).toString(), attributes, group });
+      } catch (error) {
+        refusal = error;
+      }
+    }
+    throw refusal;
+  }
+
+  async #read(queue: string, message: QueueMessage): Promise<[Letter, Dead]> {
+    const { queues } = this.#plan;
+    const pulled = fromSqs(message);
+    const source = queues.find(({ name, redrive }) =>
+      pulled.origin ? arnOf("sqs", name) === pulled.origin : redrive?.queue === queue,
+    );
+    const dead = await readDead(pulled, { source: source && arnOf("sqs", source.name) });
+    const target = this.#targetOf(dead, queue) ?? source?.id;
+    const last = this.#failures.get(message.MessageId);
+    // A letter does not say where in the code its error arose.
+    const { at, isOurs } = this.#failures.get(dead.letter.id ?? "")?.error ?? {};
+    const { route = dead.route, ...cause } = last?.error ?? { ...dead.cause, at, isOurs, route: undefined };
+    const letter: Letter = {
+      queue,
+      messageId: message.MessageId,
+      topic: last?.topic ?? dead.topic,
+      id: dead.id,
+      route,
+      cause,
+      move: last && dead.cause.code === MOVED ? dead.cause : undefined,
+      sentAt: dead.sentAt,
+      example: dead.example,
+      target,
+      obstacle: dead.obstacle ?? (target ? undefined : "Nothing says where it came from."),
+    };
+    return [letter, dead];
+  }
+
+  /** The queue that the original came from, or else the function that it was given to. */
+  #targetOf(dead: Dead, queue: string): string | undefined {
+    const { queues, functions } = this.#plan;
+    const { functionArn } = fieldsOf(accountIn(dead).requestContext);
+    const invoked = functions.find(({ id }) => String(functionArn).includes(`:function:${id}:`));
+    const { eventSourceARN } = fieldsOf(dead.letter.record);
+    const seen = this.#failures.get(dead.letter.id ?? "");
+    const source = queues.find(({ id, name }) => id === seen?.source || arnOf("sqs", name) === eventSourceARN);
+    const owner = functions.find(({ onFailure, caughtLetters }) => onFailure === queue || caughtLetters === queue);
+    return invoked?.id ?? source?.id ?? seen?.function ?? owner?.id;
+  }
+}
+
+const reads = ({ mappings }: LocalFunction, id: string) => mappings.some(({ queue }) => queue === id);
+
+/** Lambda's account of an invocation that it gave up, if the message is one. */
+function accountIn({ kind, pulled }: Dead): Fields {
+  return kind === "failure" ? fieldsOf(parseText(String(pulled.body))) : {};
+}

@@ -1,0 +1,34 @@
+// What a function was given, as the submission that would have it given the same again.
+
+import { fieldsOf } from "../../../core/base/values.js";
+import { parseText } from "../../../core/envelope/decode.js";
+import { stringsOf } from "../../../core/envelope/layer.js";
+import { HttpError } from "../../../edges/platforms/request.js";
+import type { Original } from "./model.js";
+import type { QueueMessage } from "./services.js";
+
+export function originalOfMessage(queue: string, message: QueueMessage): Original {
+  const { MessageId, Body, Attributes, MessageAttributes } = message;
+  const typeOf = (attribute: unknown) => fieldsOf(attribute).DataType;
+  return {
+    id: `${queue} ${MessageId}`,
+    submission: {
+      target: queue,
+      body: Body,
+      attributes: stringsOf(MessageAttributes, (each) => fieldsOf(each).StringValue ?? fieldsOf(each).BinaryValue),
+      types: stringsOf(MessageAttributes, (each) => (typeOf(each) === "String" ? undefined : typeOf(each))),
+      group: Attributes.MessageGroupId,
+    },
+  };
+}
+
+/** The payload of a submission to a function. */
+export function payloadOf(body: string): unknown {
+  const event = parseText(body);
+  if (event === body) throw new HttpError(400, "A function is invoked with JSON, and this is not JSON.");
+  return event;
+}
+
+export function originalOfInvocation(target: string, requestId: string, event: unknown): Original {
+  return { id: requestId, submission: { target, body: JSON.stringify(event) } };
+}

@@ -1,0 +1,115 @@
+// Messages that an app's routes will take, for the page's form.
+
+import { Router } from "../../../core/router/router.js";
+import { segment } from "../../../core/topic/segments.js";
+import { eventsIn, opener } from "../dlq/dead.js";
+import { SAMPLES } from "../sample.js";
+import { triggerEvents } from "./google/samples.js";
+import type { Outline, Samples } from "./model.js";
+import type { LocalFunction, Plan } from "./plan.js";
+import type { Sandbox } from "./sandbox.js";
+
+/** The data for a route that has no schema. */
+const ANY_DATA = { id: "o-1001", total: 120 };
+/** The topics that services give their events, where an app chooses the others. */
+const OF_A_SERVICE = /^(aws|gcp|azure|google\.cloud)\./;
+
+/** The names of the samples that a Google app can be sent. */
+const FOR_GOOGLE = /pubsub|storage|firestore|cloudevent/;
+
+/** A target whose messages reach a function. */
+interface Way {
+  readonly target: string;
+  /** The topic that bare data has when it arrives this way. */
+  readonly topic?: string;
+}
+
+/** A source's sample, and the topic of the event in it. */
+interface Known {
+  readonly payload: unknown;
+  readonly topic: string;
+}
+
+/** The routes' samples come best first: where the stack begins, and by the way that the route is meant for. */
+export async function samplesFor(plan: Plan, sandboxes: readonly Sandbox[]): Promise<Samples> {
+  const offered = Object.entries(SAMPLES).filter(([name]) => plan.cloud === "aws" || FOR_GOOGLE.test(name));
+  const sources = Object.fromEntries(offered.map(([name, make]) => [name, make()]));
+  const known = await topicsOf([...Object.values(sources), ...(plan.cloud === "google" ? triggerEvents() : [])]);
+  const outlets = sandboxes.flatMap(({ outline }) => outline.routes.flatMap((route) => route.outlets));
+  const isFed = ({ target }: Way) => outlets.some(({ kind, id }) => kind === "local" && id === target);
+  const ranked = sandboxes.flatMap(({ spec, outline }) => {
+    const ways = waysInto(spec, plan);
+    const stage = Number(ways.some(isFed));
+    return outline.routes.flatMap((route) => {
+      const takes = matcherOf(route.topic);
+      return ways.map((way) => {
+        const [rank, message] = messageFor(route, takes, way, known);
+        const body = typeof message === "string" ? message : JSON.stringify(message, undefined, 2);
+        return { stage, rank, sample: { target: way.target, function: spec.id, route: route.name, body } };
+      });
+    });
+  });
+  ranked.sort((a, b) => a.stage - b.stage || a.rank - b.rank);
+  return { routes: ranked.map(({ sample }) => sample), sources };
+}
+
+/** Queues come first, because a subscription's filter policy may drop what is published. */
+function waysInto({ id, mappings }: LocalFunction, { cloud, queues, topics, subscriptions }: Plan): Way[] {
+  if (cloud === "google") {
+    return [...topics.map((each) => ({ target: each.id, topic: `gcp.pubsub.${segment(each.name)}` })), { target: id }];
+  }
+  const nameOf = (wanted: string) => segment([...queues, ...topics].find((each) => each.id === wanted)?.name);
+  const read = mappings.map(({ queue }) => queue);
+  return [
+    ...read.map((queue) => ({ target: queue, topic: `aws.sqs.${nameOf(queue)}` })),
+    ...subscriptions
+      .filter(({ target }) => target === id || read.includes(target))
+      .map(({ topic, target, isRaw }) => ({
+        target: topic,
+        topic: isRaw && target !== id ? `aws.sqs.${nameOf(target)}` : `aws.sns.${nameOf(topic)}`,
+      })),
+    { target: id },
+  ];
+}
+
+/** Bare data if that has the route's topic, or else what the route's service would send, or else a CloudEvent. */
+function messageFor(
+  { topic: pattern, sample }: Outline["routes"][number],
+  takes: (topic: string) => boolean,
+  { topic }: Way,
+  known: readonly Known[],
+): [rank: number, message: unknown] {
+  const data = sample === undefined ? ANY_DATA : sample;
+  const isOfAService = OF_A_SERVICE.test(pattern);
+  if (topic && takes(topic)) return [isOfAService ? 0 : 1, data];
+  const source = isOfAService && sample === undefined && known.find((each) => takes(each.topic));
+  // A trigger calls the function itself.
+  if (source) return [topic && source.topic.startsWith("google.cloud.") ? 3 : 2, source.payload];
+  const type = topicFor(pattern);
+  const event = { specversion: "1.0", id: crypto.randomUUID(), source: "/dev", type, data };
+  return [takes(type) && !isOfAService ? 1 : 3, event];
+}
+
+/** A capture becomes its name, and a choice its first word. A regular expression is left for the reader to fill in. */
+function topicFor(pattern: string): string {
+  return pattern.replace(
+    /(\\.)|\{(\w+)[^}]*\}|\(((?:\\.|[^|)])*)(?:\\.|[^)])*\)|\*+/g,
+    (_part, escaped, capture, choice) => escaped ?? capture ?? choice ?? "sample",
+  );
+}
+
+function matcherOf(pattern: string): (topic: string) => boolean {
+  const router = new Router();
+  router.on(pattern, () => {});
+  return (topic) => router.match(topic).length > 0;
+}
+
+async function topicsOf(payloads: readonly unknown[]): Promise<Known[]> {
+  const app = opener({});
+  const known: Known[] = [];
+  for (const payload of payloads) {
+    const [event] = await eventsIn(app.record({ body: JSON.stringify(payload) }));
+    if (event) known.push({ payload, topic: event.topic });
+  }
+  return known;
+}

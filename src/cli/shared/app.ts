@@ -1,0 +1,117 @@
+import { existsSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import type { Plugin } from "esbuild";
+import { toError } from "../../core/base/errors.js";
+import { beginInspection } from "../../core/base/process.js";
+import { type Fields, fieldsOf } from "../../core/base/values.js";
+import { ENTRYPOINT, Entrypoint } from "../../core/delivery/entrypoint.js";
+import { findCore } from "../../core/dispatch/core.js";
+import { bundle, isFile } from "./bundle.js";
+import { adviceOnUnset, watchForUnset } from "./environment.js";
+import { readManifest } from "./manifest.js";
+import { COMPILED_PREFIX, OwnError, originOf } from "./origin.js";
+import { findPackage, packageNameIn } from "./packages.js";
+import { EXIT, unlessStuck } from "./terminal.js";
+
+/** Enough frames to get from deep inside a package back to the app. */
+const STACK_DEPTH = 100;
+
+/**
+ * Node's `import` sees only some of a CommonJS package's names, and another default export than TypeScript does.
+ * Requiring such a package gives the app what it will get when it is built.
+ */
+const requireCommonJs: Plugin = {
+  name: "require CommonJS",
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^[^.]/ }, ({ path, kind, resolveDir }) => {
+      const found = kind === "import-statement" && packageNameIn(path) === path && findPackage(path, resolveDir);
+      if (!found) return undefined;
+      const { exports, type, main } = readManifest(found.folder);
+      const isCommonJs = !exports && type !== "module" && !/\.m?ts$|\.mjs$/.test(String(main));
+      return isCommonJs ? { namespace: "required", path } : undefined;
+    });
+    onLoad({ filter: /./, namespace: "required" }, ({ path }) => ({
+      contents: `module.exports = require(${JSON.stringify(path)});`,
+      resolveDir: process.cwd(),
+    }));
+  },
+};
+
+const addonsInPlace: Plugin = {
+  name: "addons in place",
+  setup({ onResolve }) {
+    onResolve({ filter: /^\..*\.node$/ }, ({ path, resolveDir }) => {
+      const file = resolve(resolveDir, path);
+      return existsSync(file) ? { path: file, external: true } : undefined;
+    });
+  },
+};
+
+/** Runs an app's module, and gives its exports. `onSources` is told its files, before the module can fail. */
+export async function loadModule(app: string, onSources?: (files: string[]) => void): Promise<Fields> {
+  // Beside the app, so that its packages resolve as they do for the app itself. The source map's paths start from there.
+  const folder = existsSync(app) ? realpathSync(dirname(app)) : ".";
+  const compiled = resolve(folder, `${COMPILED_PREFIX}${crypto.randomUUID()}.mjs`);
+  const { outputFiles, metafile } = await bundle(app, {
+    outfile: compiled,
+    packages: "external",
+    sourcemap: "inline",
+    plugins: [requireCommonJs, addonsInPlace],
+  });
+  onSources?.(Object.keys(metafile.inputs).filter(isFile));
+  const code = outputFiles[0]?.text ?? "";
+  writeFileSync(compiled, code);
+  const remove = () => rmSync(compiled, { force: true });
+  process.once("exit", remove);
+  process.setSourceMapsEnabled(true);
+  Error.stackTraceLimit = Math.max(Error.stackTraceLimit, STACK_DEPTH);
+  watchForUnset(code);
+  try {
+    const exports: Fields = await unlessStuck(
+      import(pathToFileURL(compiled).href),
+      `${app} never finishes loading.`,
+      EXIT.unusable,
+    );
+    // A CommonJS module's exports all arrive under `default`.
+    return { ...fieldsOf(exports.default), ...exports };
+  } catch (error) {
+    const message = toError(error).message.replaceAll(compiled, app);
+    const { at, isOurs } = originOf(error);
+    if (isOurs) throw new OwnError(`eventyard failed while it loaded ${app}: ${message}`);
+    throw new Error(
+      [`${app} failed to load: ${message}`, at && `The error came from ${at}.`, adviceOnUnset()]
+        .filter(Boolean)
+        .join("\n"),
+    );
+  } finally {
+    process.off("exit", remove);
+    remove();
+  }
+}
+
+/** Loads an app, and gives the entrypoint that it made for its router, so that its options apply. */
+export async function loadEntrypoint(app: string, onSources?: (files: string[]) => void): Promise<Entrypoint> {
+  beginInspection();
+  return mainEntrypoint(app, await loadModule(app, onSources));
+}
+
+/** The entrypoint of the router that an app exports, or else of its `handler`. A router without one gets a plain one. */
+export function mainEntrypoint(app: string, exports: Fields): Entrypoint {
+  const router = [exports.router, exports.default].find(findCore);
+  const own = router ? (findCore(router)?.entrypoint as Entrypoint) : entrypointBehind(exports.handler);
+  if (own) return own;
+  if (!router) throw new Error(`${app} exports no Router. Add: export const router = new Router();`);
+  return new Entrypoint({ name: "eventyard", transports: [] }, router, {});
+}
+
+/** Nothing, unless the value is a handler that `lambda` made. */
+export function entrypointBehind(handler: unknown): Entrypoint | undefined {
+  return Object(handler)[ENTRYPOINT];
+}
+
+/** The entrypoint as `--topic` makes it: every event that it receives gets that topic. */
+export function withTopic(entrypoint: Entrypoint, topic: string | undefined): Entrypoint {
+  if (topic === "") throw new Error("--topic needs a topic, such as orders.eu.created.");
+  return topic === undefined ? entrypoint : entrypoint.with({ topic: () => topic });
+}

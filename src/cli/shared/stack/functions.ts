@@ -1,0 +1,160 @@
+import { type Fields, fieldsOf, listOf, textOf } from "../../../core/base/values.js";
+import { pluck, type Surroundings } from "./deliveries.js";
+import { ON_FAILURE, readMapping, readPipe, targetAt } from "./mappings.js";
+import type { AsyncSource, Delivery, StackFunction } from "./model.js";
+import { functionIn, type Identity, serviceIn } from "./names.js";
+import { roleOf } from "./policies.js";
+import type { Resource } from "./resolve.js";
+import { isSame } from "./targets.js";
+import { doubtIn, known, numberOf, possible, type Setting, setting } from "./unresolved.js";
+
+/** The services that invoke a function without waiting, as their principals name them. */
+const ASYNCHRONOUS = /^(sns|s3|events|scheduler|logs|iot|ses|config|codecommit|lambda\.alarms\.cloudwatch)$/;
+
+/** The services that wait for its answer, and the resources through which they call it. */
+const WAITING =
+  /^(apigateway|appsync|elasticloadbalancing|vpc-lattice|cloudfront|cognito-idp|alexa-\w+|lex(v2)?|bedrock|connect|transfer|secretsmanager)$/;
+const WAITING_TYPES =
+  /^AWS::(ApiGateway(V2)?::\w+|Serverless::(Http|GraphQL|WebSocket)?Api|AppSync::(DataSource|GraphQLApi|Api)|Lambda::Url|(ElasticLoadBalancingV2|VpcLattice)::TargetGroup|CloudFront::Distribution|Cognito::UserPool|IoT::(Authorizer|ProvisioningTemplate)|S3ObjectLambda::AccessPoint)$/;
+
+const ON_SUCCESS = ["DestinationConfig", "OnSuccess", "Destination"];
+
+/** A source that does not wait, and the function, alias or version as it names that. */
+type Invoker = Pick<AsyncSource, "id" | "service"> &
+  Partial<Pick<AsyncSource, "origin" | "isSchedule">> & { reference: unknown };
+
+export function readFunction(
+  { id, properties, identity }: Resource,
+  deliveries: readonly Delivery[],
+  { resources, find, macro }: Surroundings,
+): StackFunction {
+  const { name, arn } = identity as Identity;
+  const isThis = (reference: unknown) =>
+    [reference, ...possible(reference)].some((each) => functionIn(String(each)).name === name);
+  const isThisArn = (reference: unknown) => String(reference).includes(":function:") && isThis(reference);
+  const ofType = (type: string) => resources.filter((each) => each.type === `AWS::${type}`);
+  const own = (type: string) => ofType(type).filter((each) => isThis(each.properties.FunctionName));
+  const mentionsIt = ({ properties }: Resource) =>
+    JSON.stringify(properties)
+      .match(/:function:[\w-]+/g)
+      ?.some(isThis) || isThis(properties.TargetFunctionArn);
+  // CDK's provider framework hands a custom resource on to the functions that its environment names.
+  const servesResource = resources.some(({ properties: { ServiceToken, Environment } }) => {
+    const variables = fieldsOf(fieldsOf(Environment).Variables);
+    return [ServiceToken, variables.USER_ON_EVENT_FUNCTION_ARN, variables.USER_IS_COMPLETE_FUNCTION_ARN].some(isThis);
+  });
+  const [mappings, configs, permissions] = [
+    own("Lambda::EventSourceMapping"),
+    own("Lambda::EventInvokeConfig"),
+    own("Lambda::Permission"),
+  ];
+  const pipes = ofType("Pipes::Pipe").filter((each) => isThis(each.properties.Target));
+  const inbound = deliveries.filter(({ to }) => isThisArn(to.arn));
+  const callers = resources.filter((each) =>
+    permissions.includes(each) ? admitsCaller(each) : isCaller(each) && mentionsIt(each),
+  );
+
+  /** Each alias and version has settings of its own. The dead-letter queue is the function's. */
+  function withSettings({ id, service, origin, isSchedule = false, reference }: Invoker): AsyncSource {
+    const { qualifier } = functionIn(String(reference));
+    const config = configs.find((each) => String(each.properties.Qualifier) === qualifier);
+    const deadLetters = targetAt(properties, ["DeadLetterConfig", "TargetArn"], find);
+    const destination = config && targetAt(config.properties, ON_FAILURE, find);
+    const doubt = config ? config.doubt : (doubtIn(configs.map((each) => each.properties.Qualifier)) ?? macro);
+    return {
+      id,
+      service,
+      origin,
+      isSchedule,
+      qualifier,
+      config: config?.id,
+      onFailure: doubt ? (deadLetters ?? { unresolved: doubt }) : (destination ?? deadLetters),
+      maxRetries: numberOf(config?.properties.MaximumRetryAttempts, 2),
+      maxAge: numberOf(config?.properties.MaximumEventAgeInSeconds, 21_600),
+    };
+  }
+
+  /** A permission shows a source that is connected outside the template, unless it is there for one inside it. */
+  function permittedBy(permission: Resource): Invoker[] {
+    const { Principal, FunctionName, SourceArn } = permission.properties;
+    const service = serviceIn(Principal) ?? "";
+    const origin = SourceArn && (service === "s3" || service === "sns") ? find(String(SourceArn), service) : undefined;
+    const isOther = ({ sender }: Delivery) => origin && sender && !/\*/.test(origin.arn) && !isSame(origin, sender);
+    const isExplained =
+      callers.includes(permission) ||
+      inbound.some((each) => each.service === service && !isOther(each)) ||
+      (service === "iot" && callers.some(({ type }) => type.startsWith("AWS::IoT::")));
+    return ASYNCHRONOUS.test(service) && !isExplained
+      ? [{ id: permission.id, service, origin, reference: FunctionName }]
+      : [];
+  }
+
+  const invokers: Invoker[] = [
+    ...inbound
+      .filter(({ isEnabled, waits }) => isEnabled && !waits)
+      .map((each) => ({ ...each, reference: each.to.arn })),
+    ...permissions.flatMap(permittedBy),
+    ...pipes
+      .filter((pipe) => readPipe(pipe, find).waits === false)
+      .map(({ id, properties }) => ({ id, service: "pipes", reference: properties.Target })),
+    // Another function may have this one as its destination.
+    ...ofType("Lambda::EventInvokeConfig").flatMap(({ id, properties }) =>
+      pluck(Object.values(fieldsOf(properties.DestinationConfig)), "Destination")
+        .filter(isThisArn)
+        .map((reference) => ({ id, service: "lambda", reference })),
+    ),
+  ];
+  const understood = permissions.filter((each) => ASYNCHRONOUS.test(serviceIn(each.properties.Principal) ?? ""));
+  const environment = setting(properties.Environment, (environment) =>
+    setting(fieldsOf(environment).Variables, (variables) =>
+      Object.fromEntries(Object.entries(fieldsOf(variables)).map(([key, value]) => [key, String(value)])),
+    ),
+  );
+
+  return {
+    id,
+    name,
+    arn,
+    servesResource,
+    isHelper: servesResource || /^(python|java|dotnet|ruby|go)/.test(String(properties.Runtime)),
+    qualifier: resources.find((each) => each.id === `${id}.Alias`)?.identity?.name ?? "$LATEST",
+    handler: handlerOf(properties, known(environment) ?? {}),
+    timeout: numberOf(properties.Timeout, 3),
+    isStopped: numberOf(properties.ReservedConcurrentExecutions, 1) === 0,
+    environment,
+    mappings: mappings.map((mapping) => readMapping(mapping, find)),
+    asyncSources: invokers.map(withSettings),
+    pipes: pipes.map((pipe) => readPipe(pipe, find)),
+    firehoses: ofType("KinesisFirehose::DeliveryStream")
+      .filter(mentionsIt)
+      .map((each) => each.id),
+    callers: [...callers, ...inbound.filter(({ waits }) => waits)].map((each) => each.id),
+    parts: [id, ...[...mappings, ...configs, ...understood].map((each) => each.id)],
+    onSuccess: configs.flatMap((config) => known(targetAt(config.properties, ON_SUCCESS, find)) ?? []),
+    role: roleOf(String(properties.Role), resources, macro),
+  };
+}
+
+/** An API can be told not to wait. */
+function isCaller({ type, properties }: Resource): boolean {
+  return WAITING_TYPES.test(type) && !/X-Amz-Invocation-Type/i.test(JSON.stringify(properties));
+}
+
+function admitsCaller({ properties: { Principal, Action, InvokedViaFunctionUrl, SourceArn } }: Resource): boolean {
+  const isForUrl = Action === "lambda:InvokeFunctionUrl" || Boolean(InvokedViaFunctionUrl);
+  return (
+    isForUrl ||
+    WAITING.test(serviceIn(Principal) ?? "") ||
+    /:iot:.*:(authorizer|provisioningtemplate)\//.test(String(SourceArn))
+  );
+}
+
+/** A vendor's handler, such as Datadog's or New Relic's, calls the one that a variable names. */
+function handlerOf({ Handler, ImageConfig }: Fields, variables: Fields): Setting<string | undefined> {
+  const given = Handler ?? listOf(fieldsOf(ImageConfig).Command)[0];
+  const isVendors = /^\/opt\/|node_modules\/|datadog|newrelic|lumigo|sentry|\.sh$/i.test(String(given));
+  const [, wrapped] =
+    Object.entries(variables).find(([name]) => /_(LAMBDA|ORIGINAL|INITIAL)_HANDLER$/i.test(name)) ?? [];
+  if (isVendors && !wrapped) return { unresolved: `what ${given} calls` };
+  return setting(isVendors ? wrapped : given, textOf);
+}

@@ -1,0 +1,212 @@
+// Works out a template's parameters, conditions and intrinsic functions, as far as that can be done before deploying.
+import { isDeepStrictEqual } from "node:util";
+import { type Fields, fieldsOf, isObject, listOf } from "../../../core/base/values.js";
+import { type Home, type Identity, identify, STAND_IN } from "./names.js";
+import type { Template } from "./template.js";
+import { doubtIn, explained, isToken, tokenFor } from "./unresolved.js";
+
+/** A resource that would be, or might be, deployed. */
+export interface Resource {
+  readonly id: string;
+  readonly type: string;
+  readonly properties: Fields;
+  readonly identity: Identity | undefined;
+  /** What its existence depends on. */
+  readonly doubt: string | undefined;
+}
+
+export interface Scope {
+  readonly home: Home;
+  readonly parameters: Readonly<Record<string, string>>;
+  /** Whether a name that is not declared may be one that a transform would add. */
+  mayBeAdded(name: string): boolean;
+}
+
+const MAX_TEXT = 2 ** 20;
+
+/** The name and the argument of an intrinsic function, if the value is one. */
+export function callIn(value: unknown): [name: string, argument: unknown] | undefined {
+  const [call, ...others] = Object.entries(fieldsOf(value));
+  return call && others.length === 0 && /^(Ref$|Fn::)/.test(call[0]) ? call : undefined;
+}
+
+export function resolveResources(template: Template, declared: Fields, scope: Scope): Resource[] {
+  const { home } = scope;
+  const section = (name: string) => new Map(Object.entries(fieldsOf(template.body[name])));
+  const [parameters, conditions] = [section("Parameters"), section("Conditions")];
+  const resources = new Map(Object.entries(declared));
+  const pseudo = new Map([
+    ["AWS::Region", home.region],
+    ["AWS::AccountId", home.account],
+    ["AWS::StackName", home.stack],
+    ["AWS::Partition", "aws"],
+    ["AWS::URLSuffix", "amazonaws.com"],
+    ["AWS::NoValue", undefined],
+  ]);
+  let current = "";
+  const fault = (problem: string, word?: string) => template.fault(current, problem, word);
+
+  /** Works each value out once, and refuses one that depends on itself. */
+  function once<T>(work: (name: string) => T): (name: string) => T {
+    const done = new Map<string, T>();
+    const begun = new Set<string>();
+    return (name) => {
+      if (done.has(name)) return done.get(name) as T;
+      if (begun.has(name)) throw fault(`depends on ${name}, which depends on itself.`);
+      begun.add(name);
+      done.set(name, work(name));
+      return done.get(name) as T;
+    };
+  }
+
+  const identityOf = once((id) => {
+    const { Type, Properties } = fieldsOf(resources.get(id));
+    const property = (name: string) => {
+      const value = resolve(fieldsOf(Properties)[name]);
+      return String(value ?? "") || undefined;
+    };
+    return identify(id, String(Type), property, home);
+  });
+
+  const holds = once((name): boolean | undefined => {
+    if (!conditions.has(name)) throw fault(`uses the condition ${name}, which the template does not declare.`, name);
+    return test(conditions.get(name));
+  });
+
+  /** Gives nothing where the answer depends on the deployment. */
+  function test(condition: unknown): boolean | undefined {
+    if (!isObject(condition)) return String(condition) === "true";
+    if (typeof condition.Condition === "string") return holds(condition.Condition);
+    const [name, argument] = callIn(condition) ?? [];
+    if (name === "Fn::Equals") {
+      const [a = "", b = ""] = listOf(argument).map((side) => String(resolve(side)));
+      return a === b || (isOpen(a) || isOpen(b) ? undefined : false);
+    }
+    const answers = listOf(argument).map(test);
+    const decisive = name === "Fn::Or";
+    if (name === "Fn::Not") return answers[0] === undefined ? undefined : !answers[0];
+    if (name !== "Fn::And" && name !== "Fn::Or") return undefined;
+    return answers.includes(decisive) ? decisive : answers.includes(undefined) ? undefined : !decisive;
+  }
+
+  function parameter(name: string): unknown {
+    const { Type, Default } = fieldsOf(parameters.get(name));
+    // The default of this type is where the value is kept, and not the value.
+    const fallback = String(Type).startsWith("AWS::SSM::Parameter::Value") ? undefined : Default;
+    const value = Object.hasOwn(scope.parameters, name) ? scope.parameters[name] : fallback;
+    if (value === undefined || value === null) return tokenFor(`the parameter ${name}`);
+    const text = String(resolve(value));
+    return /CommaDelimitedList|List</.test(String(Type)) ? text.split(",").map((item) => item.trim()) : text;
+  }
+
+  function refer(name: string, attribute?: string): unknown {
+    const label = attribute ? `${name}.${attribute}` : name;
+    if (!attribute && pseudo.has(name)) return pseudo.get(name);
+    if (!attribute && parameters.has(name)) return parameter(name);
+    if (!resources.has(name) && !/^AWS::(StackId|NotificationARNs)$/.test(name) && !scope.mayBeAdded(name)) {
+      throw fault(`refers to ${name}, which the template does not declare.`, name);
+    }
+    const identity = identityOf(name);
+    const value = attribute === "Arn" ? identity?.arn : attribute ? identity?.attributes?.[attribute] : identity?.ref;
+    return typeof value === "string" ? value : tokenFor(`the value of ${label}`);
+  }
+
+  function substitute(text: string, variables: Fields): string {
+    return text.replace(/\$\{([^}]*)\}/g, (_, inner: string) => {
+      const name = inner.trim();
+      if (name.startsWith("!")) return `\${${name.slice(1)}}`;
+      if (Object.hasOwn(variables, name)) return String(variables[name]);
+      return String((resources.has(name) ? refer(name) : refer(...splitAttribute(name))) ?? "");
+    });
+  }
+
+  function call(name: string, argument: unknown): unknown {
+    if (name === "Fn::If") {
+      const [condition, ...branches] = listOf(argument);
+      if (branches.length !== 2) throw fault("has an Fn::If without a condition and two values.", "If");
+      const answer = holds(String(condition));
+      if (answer !== undefined) return resolve(branches[answer ? 0 : 1]);
+      const choices = branches.map(resolve);
+      const [yes, no] = choices;
+      return isDeepStrictEqual(yes, no) ? yes : tokenFor(`the condition ${condition}`, choices, choices);
+    }
+    if (name === "Fn::Sub") {
+      const [text, variables] = [argument].flat();
+      return resolve(substitute(String(text), fieldsOf(resolve(variables))));
+    }
+    const value = resolve(argument);
+    const [first, second, third, fourth] = listOf(value);
+    const unknown = () => tokenFor(doubtIn(value) ?? `${name} of ${JSON.stringify(value)}`, [name, value]);
+    switch (name) {
+      case "Ref":
+        return refer(String(value));
+      case "Fn::GetAtt":
+        return refer(...splitAttribute([value].flat().join(".")));
+      case "Fn::ImportValue":
+        return tokenFor(`the import ${explained(String(value))}`);
+      case "Fn::Join":
+        return Array.isArray(second) ? second.join(String(first)) : unknown();
+      case "Fn::Split":
+        return isToken(second) || cutsStandIn(String(second), String(first))
+          ? unknown()
+          : String(second).split(String(first));
+      case "Fn::Select":
+        return listOf(second)[Number(first)] ?? unknown();
+      case "Fn::FindInMap": {
+        if ([first, second, third].some((key) => isOpen(String(key)))) return unknown();
+        const found = [first, second, third].reduce((map, key) => fieldsOf(map)[String(key)], template.body.Mappings);
+        const entry = found ?? fieldsOf(fourth).DefaultValue;
+        if (entry === undefined)
+          throw fault(`looks up ${first}.${second}.${third}, which Mappings lacks.`, "FindInMap");
+        return entry;
+      }
+      case "Fn::ToJsonString":
+        return JSON.stringify(value);
+      default:
+        return unknown();
+    }
+  }
+
+  function resolve(value: unknown): unknown {
+    if (typeof value === "string") {
+      return value.replace(/\{\{resolve:[^{}]*\}\}/g, (reference) => tokenFor(explained(reference)));
+    }
+    if (Array.isArray(value)) return value.map(resolve).filter((item) => item !== undefined);
+    if (!isObject(value)) return value ?? undefined;
+    const intrinsic = callIn(value);
+    if (intrinsic) {
+      const result = call(...intrinsic);
+      if (typeof result === "string" && result.length > MAX_TEXT) throw fault("makes a value of over 1 MB.");
+      return result;
+    }
+    const entries = Object.entries(value).map(([name, item]) => [name, resolve(item)]);
+    return Object.fromEntries(entries.filter(([, item]) => item !== undefined));
+  }
+
+  return [...resources].flatMap(([id, resource]) => {
+    current = id;
+    const { Type: type, Properties, Condition } = fieldsOf(resource);
+    if (typeof type !== "string") throw fault("has no Type.");
+    const exists = Condition === undefined || holds(String(Condition));
+    // A macro may add any property, so such a resource is as good as outside the template.
+    if (exists === false || "Fn::Transform" in fieldsOf(Properties)) return [];
+    const properties = resolve(Properties) ?? {};
+    if (!isObject(properties)) throw fault("must list its Properties, each by its name.");
+    return { id, type, properties, identity: identityOf(id), doubt: exists ? undefined : `the condition ${Condition}` };
+  });
+}
+
+/** Whether a deployment could make the text into another. */
+function isOpen(text: string): boolean {
+  return doubtIn(text) !== undefined || Object.values(STAND_IN).some((standIn) => text.includes(standIn));
+}
+
+/** A piece of the stand-in for a region would pass for a real value, as `eu` of `eu-west-1` is. */
+function cutsStandIn(text: string, separator: string): boolean {
+  return Object.values(STAND_IN).some((standIn) => text.includes(standIn) && standIn.includes(separator));
+}
+
+function splitAttribute(text: string): [name: string, attribute?: string] {
+  const [name = "", ...attribute] = text.split(".");
+  return attribute.length > 0 ? [name, attribute.join(".")] : [name];
+}

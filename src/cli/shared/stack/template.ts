@@ -1,0 +1,53 @@
+import { readdirSync, statSync } from "node:fs";
+import { type Fields, isObject } from "../../../core/base/values.js";
+import { readDocuments, readText } from "../json-file.js";
+import { readYaml } from "./yaml.js";
+
+/** Twice what CloudFormation takes, which leaves room for comments and UTF-16. */
+const MAX_MEGABYTES = 2;
+const TERRAFORM_FILE = /\.(tf|tofu|tfvars|tfstate)(\.json)?$/i;
+const TERRAFORM_BLOCK = /^(terraform|(resource|module|provider)( +"[^"\n]+")+) *\{/m;
+
+/** A template as it is written, with its short tags spelled out. */
+export interface Template {
+  readonly body: Fields;
+  lineOf(id: string): number | undefined;
+  /** An error in a resource, on the first line from its start that holds `word`. */
+  fault(id: string, problem: string, word?: string): Error;
+}
+
+export async function readTemplate(file: string): Promise<Template> {
+  const terraform = () =>
+    new Error(`${file} is Terraform, which is not read. Only CloudFormation and SAM templates are.`);
+  const stats = statSync(file, { throwIfNoEntry: false });
+  if ((stats?.isDirectory() ? readdirSync(file) : [file]).some((name) => TERRAFORM_FILE.test(name))) throw terraform();
+  if ((stats?.size ?? 0) > MAX_MEGABYTES * 2 ** 20) {
+    throw new Error(`${file} is over ${MAX_MEGABYTES} MB, the most that a template may be.`);
+  }
+  const given = await readText(file);
+  if (TERRAFORM_BLOCK.test(given)) throw terraform();
+  // YAML would forgive some of what is wrong in JSON, and CloudFormation would not.
+  if (given.trimStart().startsWith("{") && !/\.ya?ml$/i.test(file)) await readDocuments(file);
+
+  const { data: body, text, lineAt, offsetOf } = readYaml(file, given);
+  if (body.terraform_version || (body.resource && !body.Resources)) throw terraform();
+  if (body.service && body.provider) {
+    throw new Error(
+      `${file} configures Serverless, and is not its template. Run osls package, and give .serverless/cloudformation-template-update-stack.json.`,
+    );
+  }
+  if (!isObject(body.Resources)) throw new Error(`${file} is not a CloudFormation template: it has no Resources.`);
+
+  return {
+    body,
+    lineOf(id) {
+      const offset = offsetOf("Resources", id);
+      return offset === undefined ? undefined : lineAt(offset);
+    },
+    fault(id, problem, word = "") {
+      const start = offsetOf("Resources", id) ?? 0;
+      const found = [text.indexOf(word, start), text.indexOf(word), start].find((offset) => offset >= 0);
+      return new Error(`${file}:${lineAt(found ?? 0)}: ${id} ${problem}`);
+    },
+  };
+}

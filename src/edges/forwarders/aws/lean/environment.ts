@@ -1,0 +1,49 @@
+// What the lean sender takes from the environment, under the names that the AWS SDKs use.
+import { invalidOption } from "../../../../core/base/errors.js";
+import { chosenOrigin, configuredEndpoint, regionOf, sqsOrigin } from "../region.js";
+
+export interface Credentials {
+  readonly accessKeyId: string;
+  readonly secretAccessKey: string;
+  readonly sessionToken: string | undefined;
+}
+
+export interface Endpoint {
+  readonly url: URL;
+  readonly region: string;
+}
+
+/** Read for each request, so that credentials which have been renewed are used at once. */
+export function credentialsFor(name: string): Credentials {
+  const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey, AWS_SESSION_TOKEN } = process.env;
+  if (accessKeyId && secretAccessKey) return { accessKeyId, secretAccessKey, sessionToken: AWS_SESSION_TOKEN };
+  throw invalidOption(
+    `${name}: eventyard/lean needs AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY in the environment, as Lambda sets them. ` +
+      "For a profile, a container's role or any other credentials, use eventyard/sqs.",
+  );
+}
+
+/** Where a queue's requests go, and the region that they are signed for. */
+export function endpointOf(queueUrl: string): Endpoint {
+  const { AWS_REGION, AWS_USE_FIPS_ENDPOINT, AWS_USE_DUALSTACK_ENDPOINT } = process.env;
+  const region = regionOf(queueUrl) ?? AWS_REGION;
+  if (!region) throw invalidOption("eventyard/lean cannot tell the region from the queue's URL. Set AWS_REGION.");
+  const fips = AWS_USE_FIPS_ENDPOINT === "true";
+  const dualStack = AWS_USE_DUALSTACK_ENDPOINT === "true";
+  const configured = configuredEndpoint("SQS");
+  if (configured && (fips || dualStack)) {
+    const flag = fips ? "AWS_USE_FIPS_ENDPOINT" : "AWS_USE_DUALSTACK_ENDPOINT";
+    throw invalidOption(
+      `${flag} cannot be used with an endpoint from AWS_ENDPOINT_URL or AWS_ENDPOINT_URL_SQS. Unset one.`,
+    );
+  }
+  const address = configured ?? chosenOrigin(queueUrl) ?? sqsOrigin(region, { fips, dualStack });
+  if (!/^https?:\/\//.test(address) || !URL.canParse(address)) {
+    throw invalidOption(
+      `${configured ? "The endpoint in AWS_ENDPOINT_URL or AWS_ENDPOINT_URL_SQS" : '"queueUrl"'} is no http or https URL.`,
+    );
+  }
+  const url = new URL(address);
+  if (!url.pathname.endsWith("/")) url.pathname += "/";
+  return { url, region };
+}
