@@ -16,6 +16,13 @@ export type { SlackApiOptions, SlackOptions } from "./options.js";
  */
 export function slack<Contract extends EventDefinition = never>(
   options: SlackOptions<Contract> | SlackApiOptions<Contract>,
+): Forwarder<TakenBy<Contract>>;
+/** Posts to Slack by an incoming webhook. `Parameters<typeof slack>` reads this signature, because it is the last. */
+export function slack<Contract extends EventDefinition = never>(
+  options: SlackOptions<Contract>,
+): Forwarder<TakenBy<Contract>>;
+export function slack<Contract extends EventDefinition = never>(
+  options: SlackOptions<Contract> | SlackApiOptions<Contract>,
 ): Forwarder<TakenBy<Contract>> {
   checkSlackOptions(options);
   const given: AnyOptions = options;
