@@ -37,7 +37,7 @@ describe("a service's card", () => {
     ["GuardDuty", detail({ severity: 6.9 }), "🟡 GuardDuty MEDIUM:"],
     ["GuardDuty", detail({ severity: null, title: null }), "🟡 GuardDuty: CryptoCurrency"],
     ["Security Hub", detail({ findings: [{ ...finding, Severity: { Normalized: 90 } }] }), "🔴 Security Hub CRITICAL"],
-    ["Security Hub", detail({ findings: [{ ...finding, Workflow: { Status: "RESOLVED" } }] }), "🟢 Security Hub RES"],
+    ["Security Hub", detail({ findings: [{ ...finding, Workflow: { Status: "RESOLVED" } }] }), "🟡 Security Hub RES"],
     ["Health", detail({ eventTypeCategory: "issue", statusCode: "open" }), "🔴 AWS Health open"],
     ["Health", detail({ eventTypeCategory: "issue", statusCode: "closed" }), "🟢 AWS Health closed"],
     ["CodePipeline", detail({ state: "STARTED" }), "🔵"],

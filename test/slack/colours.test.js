@@ -158,3 +158,9 @@ describe("CloudFormation", () => {
     }
   });
 });
+
+it("does not make a finding green that was marked as resolved while its check fails", async () => {
+  const resolved = (Status) => hub({ Workflow: { Status: "RESOLVED" }, Compliance: { Status } });
+  expect(await startOf(resolved("FAILED"), "🟡")).toBe("🟡");
+  expect(await startOf(resolved("PASSED"), "🟢")).toBe("🟢");
+});

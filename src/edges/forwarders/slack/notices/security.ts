@@ -1,6 +1,6 @@
 import { bySeverity, joined, type Notice, oneLine } from "../notice.js";
 import { consoleLink, type Place, placeOf } from "./aws.js";
-import { type Card, changeOf, inUrl, lastPart, type Reader, severityOf, titleOf } from "./read.js";
+import { type Card, changeOf, inUrl, lastPart, type Reader, severityOf, titleOf, unlessFlawed } from "./read.js";
 
 /** The band of a score from 0 to 10. GuardDuty's are the same as Security Hub's, which counts to 100. */
 function bandOf(score: number): string | undefined {
@@ -82,7 +82,8 @@ function finding(read: Reader, event: Place): Notice | undefined {
     : ["home", "Id"];
   const search = id ? `?search=${inUrl(`${field}=${inUrl(`\\operator\\:EQUALS\\:${id}`)}`)}` : "";
   return {
-    severity: mended ? "ok" : unmended,
+    // Anyone may mark a finding as resolved while its check still fails.
+    severity: mended ? unlessFlawed("ok", among(/^(fail(ed)?|warning)$/i)) : unmended,
     title: titleOf("Security Hub", state, joined(" ", what, resource && `(${lastPart(resource) ?? resource})`)),
     summary: read("Description", "finding_info.desc"),
     fields: {
