@@ -49,6 +49,23 @@ describe.each([false, true])("threads (digest: %s)", (digest) => {
     expect(rig.server.cards.at(-1).text).toBe("🔴 ALARM: db");
   });
 
+  it("orders a notification rule's changes by their own times", async () => {
+    const run = (state, second) => {
+      const detail = { pipeline: "shop", "execution-id": "e-1", state };
+      const time = `2026-01-01T00:00:0${second}Z`;
+      return sqsEvent(snsEvent({ detailType: "CodePipeline Pipeline Execution State Change", time, detail }));
+    };
+    await deliver(posting(), run("FAILED", 2));
+    await deliver(posting(), run("STARTED", 1));
+    expect(channel()).toBe("🔴[🔵]");
+  });
+
+  it("posts a new card if Slack will not take the message as an update", async () => {
+    rig.server.refuse = ({ method }) => method === "chat.update" && "msg_too_long";
+    await deliver(posting(), change("INSUFFICIENT_DATA", 1), change("ALARM", 2));
+    expect(channel()).toBe("🟡[] 🔴[]");
+  });
+
   it("adds nothing for a redelivery", async () => {
     const events = [change("ALARM", 1), change("OK", 2)];
     await deliver(posting(), ...events, ...events);
@@ -111,6 +128,14 @@ describe("threads in a digest", () => {
     await deliver(handler, change("ALARM", 1), batch(...storm("ALARM", 2)), batch(change("OK", 3), ...storm("OK", 3)));
     expect(channel()).toBe("🟢[🟢] 🔴[] 🔴[] 🟢[] 🟢[]");
     expect(rig.server.cards.flatMap(rowsOf)).toHaveLength(120);
+  });
+
+  it.each([[["ALARM", "OK"]], [["OK", "ALARM"]]])("lists the bad news of one whole second: %j", async (states) => {
+    await deliver(
+      rig.posting({ digest: true }),
+      batch(...states.map((state) => change(state, 1)), change("OK", 1, "web")),
+    );
+    expect(rig.server.cards[0].text).toContain("🔴 ALARM: db");
   });
 
   it("gives a lone alarm's changes one card", async () => {

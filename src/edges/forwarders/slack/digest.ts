@@ -6,6 +6,7 @@ import { toJson } from "../../../core/outbox/json.js";
 import { BLOCKS, context, header, plain, type SlackMessage, withMention } from "./blocks.js";
 import type { Item } from "./item.js";
 import { bySeverity, joined, oneLine, SEVERITIES, type Severity, withIcon } from "./notice.js";
+import { oldestFirst } from "./order.js";
 import type { Send } from "./request.js";
 import type { Threads } from "./threads.js";
 
@@ -79,7 +80,7 @@ function linesOf(items: readonly Item[]): Line[] {
   }
   const isStream = items.some(({ isFromStream }) => isFromStream);
   return [...histories.values()]
-    .map((history) => history.sort((a, b) => +a.time - +b.time))
+    .map((history) => history.sort(oldestFirst))
     .sort((a, b) => (isStream ? 0 : bySeverity(a.at(-1) as Item, b.at(-1) as Item)))
     .map((history) => {
       // Changes that cannot share a post go in their order.

@@ -1,6 +1,7 @@
 // What `threads` remembers of one alarm, build or incident in one channel, and how a change moves that on.
 import type { Item } from "./item.js";
 import type { Severity } from "./notice.js";
+import { oldestFirst } from "./order.js";
 import type { Posted } from "./web-api.js";
 
 /** It is stored as JSON, so a change that an older release would misread needs a new version. */
@@ -18,8 +19,6 @@ export interface Thread {
 }
 
 const REMEMBERED = 100;
-/** Many services give times in whole seconds. Within one, an end is later than a start, and bad news wins. */
-const TIE_BREAK: readonly Severity[] = ["info", "unknown", "ok", "warning", "critical"];
 
 export function withId(ids: readonly string[], id: string): string[] {
   return [...ids.filter((each) => each !== id), id].slice(-REMEMBERED);
@@ -34,8 +33,7 @@ export function begin(thread: Thread | undefined, { id, time, severity, card }: 
   // An update that got no answer may have landed after a later one, so the card is written again.
   if (thread.begun.includes(id)) return { ...thread, isShown: false };
   const begun = withId(thread.begun, id);
-  const tieBreak = change.time % 1000 === 0 ? TIE_BREAK.indexOf(severity) - TIE_BREAK.indexOf(latest.severity) : 0;
-  if ((change.time - latest.time || tieBreak) < 0) return { ...thread, begun };
+  if (oldestFirst(change, latest) < 0) return { ...thread, begun };
   const firesAgain = isShown && latest.severity === "ok" && severity !== "ok";
   return { ...thread, latest: change, posted: firesAgain ? undefined : posted, isShown: false, begun };
 }

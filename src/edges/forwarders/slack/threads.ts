@@ -1,3 +1,4 @@
+import { PermanentError } from "../../../core/base/errors.js";
 import { causeOf, log } from "../../../core/base/log.js";
 import type { IdempotencyStore } from "../../../core/base/store.js";
 import { Refusal } from "../../../core/outbox/destination.js";
@@ -67,23 +68,29 @@ export class Threads {
     const card: SlackMessage = JSON.parse(thread.latest.card);
     const isLatest = thread.latest.id === item.id;
     const reply = (to: Posted) => this.#api("chat.postMessage", replyOf(item, isLatest, to), signal);
+    let isUpdating = !thread.isShown;
     try {
       const { posted } = thread;
       if (posted) {
         // An update keeps whatever it does not name.
-        if (!thread.isShown)
-          await this.#api("chat.update", { blocks: [], attachments: [], ...card, ...posted }, signal);
+        if (isUpdating) await this.#api("chat.update", { blocks: [], attachments: [], ...card, ...posted }, signal);
+        isUpdating = false;
         yield { ...thread, isShown: true };
         await reply(posted);
         return;
       }
     } catch (error) {
-      if (!(error instanceof NamedRefusal && GONE.test(error.word))) throw error;
+      if (!needsNewCard(error, isUpdating)) throw error;
     }
     const posted = await this.#api("chat.postMessage", withMention(card, isLatest ? item.mention : undefined), signal);
     yield { ...thread, posted, isShown: true };
     if (!isLatest) await reply(posted);
   }
+}
+
+/** Slack takes less in an update than in a post: 4,000 characters of text, for one. */
+function needsNewCard(error: unknown, isUpdating: boolean): boolean {
+  return error instanceof NamedRefusal ? GONE.test(error.word) : isUpdating && error instanceof PermanentError;
 }
 
 /** An update notifies nobody, and a reply only those who follow it, so a critical one is sent to the channel too. */

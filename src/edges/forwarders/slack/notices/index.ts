@@ -1,3 +1,4 @@
+import { dateOf } from "../../../../core/envelope/received-message.js";
 import type { Output } from "../../../../core/outbox/contract.js";
 import type { Notice } from "../notice.js";
 import { budget, health } from "./account.js";
@@ -42,12 +43,17 @@ export function noticeOf(output: Output): Notice {
   try {
     for (const card of CARDS) {
       const notice = card(notification);
-      if (notice) return notice;
+      if (notice) return { ...notice, time: notice.time ?? timeOf(notification) };
     }
   } catch {
     // However odd a notification is, its fields are still worth more to the reader than a failure.
   }
   return anyEvent(output, notification);
+}
+
+/** A notification rule's event is no envelope, so the output has only the time at which SNS or a queue was given it. */
+function timeOf({ type, read }: Notification): Date | undefined {
+  return type ? dateOf(read("time")) : undefined;
 }
 
 function notificationOf({ data, event, attributes }: Output): Notification {
