@@ -6,6 +6,7 @@ import { logFailure } from "../../core/base/log.js";
 import { aBoolean, anObject, aString, required, wholeNumber } from "../../core/base/options.js";
 import { missingPeer, namedExports } from "../../core/base/peer.js";
 import { Entrypoint } from "../../core/delivery/entrypoint.js";
+import { DEFAULT_ATTEMPTS } from "../../core/delivery/options.js";
 import type { Router } from "../../core/router/router.js";
 import { Intake, type Outcome } from "../worker/intake.js";
 import { launch, type Worker, type WorkerOptions } from "../worker/lifecycle.js";
@@ -24,7 +25,6 @@ export interface BullmqWorkerOptions extends WorkerOptions {
   lockDuration?: number;
 }
 
-const DEFAULT_ATTEMPTS = 5;
 /** For a job that names no attempts, the wait doubles from the first of these to the second. */
 const FIRST_BACKOFF = 1000;
 const MAX_BACKOFF = 60_000;

@@ -42,6 +42,9 @@ export function arrayOf([expected, test]: Rule): Rule {
   return [`an array in which each is ${expected}`, (value) => Array.isArray(value) && value.every(test)];
 }
 
+/** The default of `maxAttempts`. */
+export const DEFAULT_ATTEMPTS = 5;
+
 export const DELIVERY_RULES: Record<keyof DeliveryOptions, Rule> = {
   concurrency: aCount,
   overlap: aBoolean,

@@ -9,7 +9,7 @@ import type { ReceivedMessage } from "../envelope/received-message.js";
 import type { Recognition } from "../envelope/source.js";
 import type { Message } from "../event/event.js";
 import type { OutputInit } from "../outbox/contract.js";
-import type { DeliveryOptions } from "./options.js";
+import { DEFAULT_ATTEMPTS, type DeliveryOptions } from "./options.js";
 import type { Policy, SourceRecord } from "./record.js";
 
 /** What a record needs of its entrypoint. */
@@ -46,7 +46,7 @@ export class PlatformRecord implements SourceRecord {
   }
 
   get isLastAttempt(): boolean {
-    return this.#source.attempt >= (this.#entrypoint.options.maxAttempts ?? 5);
+    return this.#source.attempt >= (this.#entrypoint.options.maxAttempts ?? DEFAULT_ATTEMPTS);
   }
 
   get isOld(): boolean {

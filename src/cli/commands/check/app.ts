@@ -2,6 +2,7 @@
 import { toError } from "../../../core/base/errors.js";
 import { fieldsOf, textOf } from "../../../core/base/values.js";
 import type { Entrypoint } from "../../../core/delivery/entrypoint.js";
+import { DEFAULT_ATTEMPTS } from "../../../core/delivery/options.js";
 import type { Schedule } from "../../../core/delivery/redelivery.js";
 import type { Source } from "../../../core/envelope/source.js";
 import { isDefinition } from "../../../core/event/define-event.js";
@@ -57,8 +58,6 @@ export interface Write {
   /** The bucket for its large messages. */
   readonly offload: Target | undefined;
 }
-
-export const DEFAULT_ATTEMPTS = 5;
 
 /** The forwarders that are known to need nothing from the stack. */
 const NEEDS_NOTHING = /^(slack|echo)\b/;

@@ -1,7 +1,9 @@
 // The rules on how a function's sources retry, and where they put what keeps failing.
+
+import { DEFAULT_ATTEMPTS } from "../../../core/delivery/options.js";
 import type { AsyncSource, Mapping, Pipe, Stack, StackFunction } from "../../shared/stack/model.js";
 import { known, type Setting } from "../../shared/stack/unresolved.js";
-import { DEFAULT_ATTEMPTS, type Options } from "./app.js";
+import type { Options } from "./app.js";
 import { A_QUEUE, cure, failureDestination } from "./cures.js";
 import { judge, nameOf, type Result } from "./findings.js";
 import { type Answer, all, any, not, when } from "./iam.js";

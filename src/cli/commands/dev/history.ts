@@ -38,7 +38,7 @@ export interface Search {
   readonly byEvent: boolean;
 }
 
-export function forwardsOf({ events, forwards }: Trip): Forward[] {
+function forwardsOf({ events, forwards }: Trip): Forward[] {
   return [...events.flatMap(({ calls }) => calls.flatMap((call) => call.forwards)), ...forwards];
 }
 

@@ -20,7 +20,7 @@ export interface Identity {
   readonly attributes?: Readonly<Record<string, string>>;
 }
 
-export function arnIn({ region, account }: Home, service: string, resource: string): string {
+function arnIn({ region, account }: Home, service: string, resource: string): string {
   return `arn:aws:${service}:${/^(iam|s3)$/.test(service) ? "" : region}:${service === "s3" ? "" : account}:${resource}`;
 }
 

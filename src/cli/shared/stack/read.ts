@@ -1,6 +1,6 @@
 import { type Fields, fieldsOf, isObject, listOf } from "../../../core/base/values.js";
 import { parseText } from "../../../core/envelope/decode.js";
-import { notifiesEventBridge, pluck, readDeliveries, type Surroundings } from "./deliveries.js";
+import { isDisabled, notifiesEventBridge, pluck, readDeliveries, type Surroundings } from "./deliveries.js";
 import { readFunction } from "./functions.js";
 import type { Note, Queue, Rule, Stack, StackFunction, Subscription, Topic } from "./model.js";
 import { type Identity, STAND_IN } from "./names.js";
@@ -68,9 +68,7 @@ export async function readStack(file: string, { endpoint, parameters = {} }: Rea
         ),
       ),
     ],
-    rules: ofType("Events::Rule").flatMap((rule) =>
-      rule.properties.State === "DISABLED" ? [] : readRule(rule, surroundings),
-    ),
+    rules: ofType("Events::Rule").flatMap((rule) => (isDisabled(rule) ? [] : readRule(rule, surroundings))),
     deliveries,
     functions,
     macro: macros[0],

@@ -5,8 +5,6 @@ import type { Hiding } from "./backoff.js";
 import { type AwsClient, clientConfig, sendBatch } from "./client.js";
 import { chosenOrigin, configuredEndpoint } from "./region.js";
 
-export { aQueueUrl } from "./sqs-queue.js";
-
 /** @internal Loads the SDK, and makes a client for a queue unless one is given. */
 export async function connectSqs(resource: string, given: AwsClient | undefined, config?: SQSClientConfig) {
   const sdk = await loadSdk();

@@ -11,9 +11,8 @@ export function triggerEvents(): unknown[] {
       type: `google.cloud.firestore.document.v1.${kind}${suffix}`,
     })),
   );
-  const objects = ["finalized", "deleted", "archived", "metadataUpdated"].map((kind) => ({
-    ...storageEvent({ bucket: "uploads", name: "orders/o-1001.json" }),
-    type: `google.cloud.storage.object.v1.${kind}`,
-  }));
+  const objects = (["finalized", "deleted", "archived", "metadataUpdated"] as const).map((change) =>
+    storageEvent({ change }),
+  );
   return [...documents, ...objects];
 }
