@@ -32,7 +32,7 @@ const MAX_BACKOFF = 60_000;
 const POSTPONEMENT = 2000;
 /** How long a job waits when it has arrived while another runs alone. */
 const STEP_ASIDE = 100;
-/** BullMQ's own limit fails a job without a letter, so it is this much higher. It ends a job that cannot even be read. */
+/** How far BullMQ's stall limit is above ours. BullMQ writes no letter, so its limit is only for unreadable jobs. */
 const SPARE_STALLS = 10;
 /** How long a stop waits for Redis to hear the last verdicts. */
 const STOP_TIME = 5000;
@@ -67,7 +67,7 @@ export async function bullmqWorker(router: Router, options: BullmqWorkerOptions)
       return deadLetter && last !== maxAttempts ? entrypoint.with({ maxAttempts: last }) : entrypoint;
     }
 
-    /** This uses up no attempt. */
+    /** Delays a job without using up one of its attempts. */
     async function putOff(job: Job, token: string | undefined, wait: number): Promise<never> {
       await job.moveToDelayed(Date.now() + Math.ceil(wait), token);
       throw new sdk.DelayedError();

@@ -126,7 +126,7 @@ async function runUnder(lease: Lease, call: CallStep, next: () => Promise<unknow
   return result;
 }
 
-/** Nothing of such a result has been sent, and only the handler can mend it. So it is not kept. */
+/** Whether the result failed a forwarder's schema. It was not sent and is not stored, so the handler runs again. */
 function breaksContract({ message, row }: CallStep, { error, event, route }: Failure): boolean {
   return error instanceof SchemaError && event?.id === message.id && route === row.route.name;
 }

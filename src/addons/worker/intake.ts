@@ -8,7 +8,7 @@ import { Runner } from "../../core/delivery/runner.js";
 import type { JobStep } from "../../core/dispatch/observer.js";
 
 export interface Outcome extends Pick<JobStep, "acknowledged" | "failure"> {
-  /** Whether it has failed through no fault of its own. */
+  /** Whether the message failed only because it had to wait, as for a duplicate or a deadline. */
   readonly hasOnlyWaited: boolean;
 }
 

@@ -105,7 +105,7 @@ export function mainEntrypoint(app: string, exports: Fields): Entrypoint {
   return new Entrypoint({ name: "eventyard", transports: [] }, router, {});
 }
 
-/** Nothing, unless the value is a handler that `lambda` made. */
+/** The entrypoint of a handler that `lambda` made, or `undefined` for any other value. */
 export function entrypointBehind(handler: unknown): Entrypoint | undefined {
   return Object(handler)[ENTRYPOINT];
 }

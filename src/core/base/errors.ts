@@ -111,7 +111,7 @@ export class RetryLater extends PostponedError {
   override name = "RetryLater";
 
   constructor(message: string, options?: ErrorOptions & { after?: number | undefined }) {
-    // Not an error of its own, because `after` often comes from a header, and the record must still only wait.
+    // An invalid `after` is ignored. It often comes from a header, and to throw here would blame the record.
     const after = Number.isFinite(options?.after) ? Math.max(0, Number(options?.after)) : undefined;
     super("RETRY_LATER", message, { ...options, after });
   }

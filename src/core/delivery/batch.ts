@@ -8,7 +8,7 @@ import type { Policy, Verdict } from "./record.js";
 
 /** How many failures are still logged one by one when time is short. The rest are counted. */
 const LATE_LINES = 20;
-/** Handlers that never wait for anything keep all other work waiting for no longer than this many milliseconds. */
+/** The runner yields to the event loop after this many milliseconds, so that synchronous handlers cannot starve it. */
 const BREATH = 10;
 /** How often a timesheet's timer ticks before the cutoff. */
 const TICKS = 20;

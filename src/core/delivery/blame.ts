@@ -1,5 +1,5 @@
-// Which records are dead-lettered. A record's age and its count of deliveries also grow while it waits, so they say
-// when it may go, and never that it should.
+// Which records are dead-lettered. A record's age and its count of deliveries also grow while it waits, so reaching
+// `maxAge` or `maxAttempts` is not enough: the record must also be at fault, or be what its batch is stuck at.
 
 import { PermanentError, PostponedError } from "../base/errors.js";
 import type { Policy } from "./record.js";
@@ -30,7 +30,8 @@ export function stuckAt(jobs: readonly RecordJob[], policy: Policy): readonly Re
   const failed = jobs.filter(({ acknowledged }) => !acknowledged);
   const mayGo = (job: RecordJob) => job.record.isOld && !isGivenUp(job, policy);
   if (!failed.some(mayGo)) return [];
-  // Such a stream moves only when nothing fails. A batch that is merely too large for its time is not given up whole.
+  // A stream without partial replies moves only when nothing fails.
+  // A batch that is merely too large for its time is not given up whole.
   const isWholeStream = policy.retriesWhole && jobs[0]?.record.shard !== undefined;
   if (isWholeStream && failed.every((job) => mayGo(job) && !isCutOff(job))) return failed;
   const hasGivenUp = jobs.some((job) => job.failure && (job.acknowledged || isGivenUp(job, policy)));

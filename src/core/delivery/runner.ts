@@ -57,7 +57,7 @@ export class Runner {
 
   /**
    * Resolves with the verdicts, in the order of the records. A worker's `onVerdict` hears each as soon as it is given,
-   * which leaves no room for the backstop.
+   * so `stuckAt`, which needs the whole batch, is not applied to a worker.
    */
   run<R extends SourceRecord>(
     records: readonly R[],

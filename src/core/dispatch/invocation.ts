@@ -10,7 +10,7 @@ const MAX_HELD = 8_388_608;
 /** What the records of one batch share: a deadline, a logger, and an outbox for each forwarder. */
 export class Invocation implements OutboxHost {
   readonly logger: Logger;
-  /** Only where a record could be given up for its time. */
+  /** Measures each record's own time. There is none unless a record could be blamed for running out of time. */
   readonly timesheet: Timesheet | undefined;
   /** The bytes that wait in its outboxes, or that records keep while they wait for those. */
   held = 0;

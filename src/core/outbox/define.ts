@@ -105,7 +105,7 @@ export function defineForwarder<Wire, Options extends ForwardOptions<EventDefini
 
   function encode(output: FullOutput): SizedEntry<Wire> {
     const { name, maxBytes } = destination;
-    // Weighing is slow, and finds the promises that only data out of the ordinary can hold.
+    // `weigh` also rejects promises in the data. It is slow, and plain JSON holds none, so that skips this check.
     const weight = output.isOrdinary ? undefined : weigh(output.data);
     const { wire, bytes = weight ?? weigh(output.data), extraBytes, group } = destination.encode(output);
     if (bytes > maxBytes) throw unsendable(`A message of ${bytes} bytes is over the ${maxBytes} that ${name} takes.`);

@@ -1,4 +1,4 @@
-// Lambda gives init a whole CPU, and an invocation only its memory's share. So what can be done early is.
+// Lambda gives init a whole CPU, and an invocation only its memory's share. So parts load and connect in init.
 
 import { isInspected } from "../base/process.js";
 import type { FullOutput } from "./destination.js";
@@ -19,7 +19,7 @@ export interface Warmth {
   warmUp?(warming: Warming): unknown;
 }
 
-/** Where a forwarder, a store, a source or a middleware keeps its warmth. A user's own has none. */
+/** The key under which eventyard's forwarders, stores, sources and middleware keep their `Warmth`. */
 const WARMTH = /* @__PURE__ */ Symbol.for("eventyard.warmth");
 
 export function warmthOf(part: object | undefined): Warmth | undefined {

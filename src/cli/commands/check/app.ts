@@ -20,7 +20,7 @@ import { refuseConnections } from "./offline.js";
 export type Apps = ReadonlyMap<StackFunction, App | undefined>;
 
 export interface App {
-  /** Nothing, if they cannot be seen. */
+  /** The options that it gave to `lambda`, or `undefined` if they cannot be seen. */
   readonly options: Options | undefined;
   readonly routes: readonly { readonly name: string; readonly topic: Topic }[];
   /** Whether an event that no route takes is provided for: by a fallback, or by `unmatched: "ignore"`. */
@@ -194,7 +194,7 @@ function topicOf({ shaping }: Forwarder, ofRoute: string): Topic {
   return Topic.parse(String(isDefinition(topic) ? topic.topic : (textOf(topic) ?? "**")));
 }
 
-/** Nothing, if the forwarder's own functions refuse a made-up event. */
+/** The `source` that a forwarder gives its events, or `undefined` if its own functions refuse a made-up event. */
 async function sourceOf(forwarder: Forwarder): Promise<string | undefined> {
   const params = Object.fromEntries(forwarder.captures.map((name) => [name, name]));
   const event = { id: "id", topic: "topic", time: new Date(), data: {}, attributes: {}, envelopes: [], params };

@@ -10,7 +10,7 @@ import type { Result } from "./findings.js";
 export interface Handler {
   /** Its router, unless it could be any of several. */
   readonly core: Core | undefined;
-  /** Nothing, if it cannot be told which call of `lambda` made it. */
+  /** The entrypoint behind it, or `undefined` if it is unclear which call of `lambda` made it. */
   readonly entrypoint: Entrypoint | undefined;
   readonly results: readonly Result[];
 }

@@ -35,7 +35,7 @@ export const HIDE = "sqs:ChangeMessageVisibility";
 
 export interface Need {
   readonly target: Target;
-  /** Nothing, where they are not known. */
+  /** The IAM actions that are needed, or `undefined` if they are not known. */
   readonly actions: readonly string[] | undefined;
   /** What happens without them. */
   readonly effect: string;

@@ -150,7 +150,7 @@ function checkStream(mapping: Mapping, fn: StackFunction, options: Options | und
   const isSet = (limit: Setting<number>) => when(limit, (value) => value >= 0);
   // In Queue mode, or given a failure destination, Lambda limits the retries of a Kafka source by itself.
   const hasLimit = any([isSet(maxRetries), isSet(maxAge), isKafka && any([hasDestination, isQueueMode])]);
-  // Only an eventyard app is known to give up by itself, and a helper is none.
+  // Only an eventyard app is known to give up by itself, and a helper function is not such an app.
   const appGivesUp = options
     ? options.maxAge !== undefined
     : !fn.isHelper && { unresolved: "the app's deadLetter and maxAge" };

@@ -46,7 +46,7 @@ function forwardsOf({ events, forwards }: Trip): Forward[] {
 export class History {
   readonly totals = { events: 0, trips: 0, problems: 0 };
   readonly #trips = new Archive<number, Entry>();
-  /** They are never cut, so they have room of their own, and large ones push out no trips. */
+  /** Messages as they arrived. They are kept whole, and apart from the trips, so that large ones push out no trips. */
   readonly #originals = new Archive<string, Submission>();
 
   addTrip({ original, ...whole }: Trip): void {
@@ -132,7 +132,7 @@ export class History {
   }
 }
 
-/** It is not a count, so that a link from an earlier run cannot open another event. */
+/** An event's key is a hash and not a counter, so that a link from an earlier run cannot open another event. */
 function keyOf(original: Original | undefined, record: string | undefined): string {
   return md5(original ? `${original.id} ${record}` : crypto.randomUUID()).slice(0, 12);
 }

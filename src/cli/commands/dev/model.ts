@@ -184,7 +184,7 @@ export interface Letter {
   readonly id: string;
   readonly route: string | undefined;
   readonly cause: Fault;
-  /** That the service has moved it, where `cause` is the error of its last delivery. */
+  /** Set if the service moved the message here. `cause` is then the error of its last delivery. */
   readonly move: Cause | undefined;
   readonly sentAt: number;
   readonly example: string;

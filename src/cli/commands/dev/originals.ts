@@ -1,4 +1,4 @@
-// What a function was given, as the submission that would have it given the same again.
+// Turns what a function received into a submission, so that the page can send it again.
 
 import { fieldsOf } from "../../../core/base/values.js";
 import { parseText } from "../../../core/envelope/decode.js";

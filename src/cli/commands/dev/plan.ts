@@ -70,7 +70,7 @@ export interface LocalFunction {
   readonly getsRouteQueues?: boolean | undefined;
   /** Seconds after which a failed message comes again, in place of its queue's visibility timeout. */
   readonly usualWait?: number | undefined;
-  /** The same, and in place of what `backoff` asks for too. */
+  /** Seconds from `--retry-after`. They override `usualWait`, the visibility timeout and `backoff`. */
   readonly retryAfter?: number | undefined;
 }
 

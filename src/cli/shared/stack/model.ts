@@ -171,7 +171,7 @@ export interface Pipe {
   readonly id: string;
   readonly source: Target;
   readonly window: Setting<number>;
-  /** It does not with `FIRE_AND_FORGET`. */
+  /** Whether it waits for the function's reply. With `FIRE_AND_FORGET` it does not. */
   readonly waits: Setting<boolean>;
 }
 
@@ -187,7 +187,7 @@ export interface Mapping {
   readonly filters: readonly string[];
   /** Whether it has `ReportBatchItemFailures`. */
   readonly partialReplies: Setting<boolean>;
-  /** Kafka's two modes. */
+  /** For Kafka: whether it has provisioned pollers, and whether it consumes in Queue mode. */
   readonly isProvisioned: Setting<boolean>;
   readonly isQueueMode: Setting<boolean>;
   /** A stream's limits. Without one, it is -1. */

@@ -15,7 +15,7 @@ interface Pooled {
   config?: { requestHandler?: { httpHandlerConfigs?(): { httpAgent?: Agent; httpsAgent?: Agent } } };
 }
 
-/** Has a client of the AWS SDK do so after each attempt that gets no answer, its own retries included. */
+/** Has a client of the AWS SDK close its idle connections after each attempt that gets no answer, its own retries included. */
 export function closingIdle<Client>(client: Client): Client {
   const { middlewareStack, config } = client as Pooled;
   const middleware = (next: Handler) => (args: unknown) =>

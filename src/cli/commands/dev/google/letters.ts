@@ -22,7 +22,7 @@ export class GoogleLetters implements DeadLetters {
   readonly backlog = new Backlog();
   readonly #receiver: Receiver;
   readonly #lastTrips = new WeakMap<Held, Pick<Trip, "source" | "error"> & { topic: string | undefined }>();
-  /** Those that the request under way has left. Its trip is the next to be told. */
+  /** The letters of the request under way. The next call of `note` brings their trip. */
   readonly #fresh: Held[] = [];
 
   constructor(receiver: Receiver) {
@@ -55,7 +55,7 @@ export class GoogleLetters implements DeadLetters {
     return { replayed, left: all.length - replayed };
   }
 
-  /** Gives the reason, if it cannot. */
+  /** Replays one letter, or gives the reason why it cannot. */
   async #resend(held: Held): Promise<string | undefined> {
     const [{ target, obstacle }, dead] = await this.#read(held);
     const [replay] = await replaysOf(dead, { bare: !this.#receiver.opensLetters() });
