@@ -1,5 +1,5 @@
-import type { Resource } from "../outbox/contract.js";
 import type { Rule } from "./options.js";
+import type { Resource } from "./resource.js";
 import { fieldsOf } from "./values.js";
 
 /** What is kept for one route and key. Times are in milliseconds since the epoch. */

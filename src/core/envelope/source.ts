@@ -1,7 +1,7 @@
 import type { Limits } from "../base/limits.js";
+import type { Resource } from "../base/resource.js";
 import type { Fields } from "../base/values.js";
 import type { Failure } from "../dispatch/tally.js";
-import type { Resource } from "../outbox/contract.js";
 import type { Decode } from "./decode.js";
 import type { EnvelopeKind, Layer } from "./layer.js";
 import type { ReceivedMessage } from "./received-message.js";

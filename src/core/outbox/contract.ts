@@ -1,5 +1,6 @@
 import type { Maybe } from "../base/maybe.js";
 import type { Rule } from "../base/options.js";
+import type { Resource } from "../base/resource.js";
 import type { InputOf, Schema } from "../base/schema.js";
 import { fieldsOf } from "../base/values.js";
 import type { Attributes, EventDefinition, EventFacts } from "../event/event.js";
@@ -41,13 +42,6 @@ export interface Forwarder<Data = unknown> {
 export type TakenBy<Contract extends EventDefinition> = [Contract] extends [never]
   ? unknown
   : InputOf<Contract["schema"]>;
-
-export interface Resource {
-  readonly kind: "sqs" | "sns" | "eventbridge" | "pubsub" | "s3" | "dynamodb";
-  readonly id: string;
-  /** The forwarder's option, which decides whether a topic gets there with its data. */
-  readonly format?: unknown;
-}
 
 /** One result on its way to a destination. */
 export interface Output<Data = unknown> {

@@ -1,7 +1,8 @@
 import { EventyardError, PermanentError } from "../base/errors.js";
 import type { Maybe } from "../base/maybe.js";
+import type { Resource } from "../base/resource.js";
 import type { Attributes } from "../event/event.js";
-import type { Output, Resource } from "./contract.js";
+import type { Output } from "./contract.js";
 
 /** An output with what only a transport needs to know. */
 export interface FullOutput extends Output {

@@ -1,12 +1,13 @@
 // What the rules need to know of an app.
 import { toError } from "../../../core/base/errors.js";
+import type { Resource } from "../../../core/base/resource.js";
 import { fieldsOf, textOf } from "../../../core/base/values.js";
 import type { Entrypoint } from "../../../core/delivery/entrypoint.js";
 import { DEFAULT_ATTEMPTS } from "../../../core/delivery/options.js";
 import type { Schedule } from "../../../core/delivery/redelivery.js";
 import type { Source } from "../../../core/envelope/source.js";
 import { isDefinition } from "../../../core/event/define-event.js";
-import type { Forwarder, OutputInit, Resource } from "../../../core/outbox/contract.js";
+import type { Forwarder, OutputInit } from "../../../core/outbox/contract.js";
 import type { Row } from "../../../core/route-table/table.js";
 import { Topic } from "../../../core/topic/topic.js";
 import { type Environment, environmentOf } from "../../shared/stack/environment.js";

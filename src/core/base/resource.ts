@@ -1,0 +1,7 @@
+/** A queue, topic, bus, bucket or table that a forwarder, a store or a source uses. */
+export interface Resource {
+  readonly kind: "sqs" | "sns" | "eventbridge" | "pubsub" | "s3" | "dynamodb";
+  readonly id: string;
+  /** The forwarder's option, which decides whether a topic gets there with its data. */
+  readonly format?: unknown;
+}
