@@ -13,6 +13,7 @@ import {
   type Topic,
 } from "eventyard";
 import { type LambdaContext, type LambdaHandler, type LambdaOptions, lambda } from "eventyard/aws";
+import type { slack } from "eventyard/slack";
 import { type SqsOptions, sqs } from "eventyard/sqs";
 import { type Recorder, recorder } from "eventyard/testing";
 
@@ -65,3 +66,4 @@ export const fakes: Emit[] = [
   (name: string | Topic | EventDefinition, data?: unknown, params?: object) => void [name, data, params],
 ];
 export const tell = <Name extends string>(emit: Emit, name: Name) => emit(name, 1);
+export const hookOf = (options: Parameters<typeof slack>[0]) => options.webhookUrl;
