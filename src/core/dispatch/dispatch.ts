@@ -97,7 +97,8 @@ export class Dispatch implements EventStep, Chooser<Call> {
 
   /**
    * Done when the handlers and their emitted events have run. Their outputs are queued, and count towards the job.
-   * It gives a promise only if something had to be awaited: most of an event's cost would be promises otherwise.
+   * It gives a promise only if something had to be awaited. That is why the steps below are written out: as one
+   * `async` function they read better, but an event in the engine then takes nearly twice the time.
    */
   run(observed = 0): Maybe<void> {
     const observer = this.core.observers[observed];
