@@ -18,8 +18,14 @@ export const RECORDERS = `  const [results, letters] = [recorder(), recorder()];
   t.after(router.override(priced, results));
   t.after(router.override(deadLetter, letters));`;
 
-export const ASSERTIONS = `  assert.deepEqual(results.sent.map(({ data }) => data), [{ id: "o-1", cents: 12000 }]);
-  assert.deepEqual(letters.sent.map(({ data }) => (data as DeadLetter).cause.code), ["SCHEMA"]);`;
+export const ASSERTIONS = `  assert.deepEqual(
+    results.sent.map(({ data }) => data),
+    [{ id: "o-1", cents: 12000 }],
+  );
+  assert.deepEqual(
+    letters.sent.map(({ data }) => (data as DeadLetter).cause.code),
+    ["SCHEMA"],
+  );`;
 
 export const TEST_SCRIPT = "tsx --env-file=.env.example --test test/*.test.ts";
 
