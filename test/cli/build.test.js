@@ -1,3 +1,4 @@
+/** @module-tag long */
 // What is built must behave like its source, in a folder from which none of the project's packages can be reached.
 import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";

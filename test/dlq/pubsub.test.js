@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { lambda } from "eventyard/aws";
 import { pubsub } from "eventyard/pubsub";
 import { expect, it } from "vitest";

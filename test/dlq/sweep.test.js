@@ -1,3 +1,4 @@
+/** @module-tag long */
 // How `dlq` goes through a queue, and that nothing is lost when the service, the destination or the command fails.
 import { describe, expect, it } from "vitest";
 import { gate, range, sleep } from "../support/helpers.js";

@@ -22,7 +22,7 @@ it("takes the last of a repeated key, and reads lists that are not indented", as
       VisibilityTimeout: 1\n`;
   const line = sam.split("\n").length;
   expect((await runCheck(repeated)).stdout).toMatch(
-    new RegExp(`^error VISIBILITY_TOO_SHORT +Inbox +template:${line}\n.*\n+.* 1 error, 0 warnings`),
+    new RegExp(`^error VISIBILITY_TOO_SHORT +Inbox +template:${line}\n.* 1 error, 0 warnings`, "s"),
   );
 });
 

@@ -1,3 +1,4 @@
+/** @module-tag long */
 // What real templates hold: a false alarm is a fault, and so is a pass on something that could not be seen.
 import { readFileSync } from "node:fs";
 import { describe, expect, it, onTestFinished } from "vitest";
