@@ -50,6 +50,12 @@ it.for([
   ["a rule that gives a FIFO queue no group", ["A"], { ...fifo(byContent), A: rule() }, { A: rule(group) }],
   ["a rule and a FIFO queue that needs ids", ["A"], { ...fifo(), A: rule(group) }, fifo(byContent)],
   ["a FIFO queue with a standard dead-letter queue", ["Inbox"], { Inbox: queue(FIFO) }, fifo()],
+  [
+    "a delay that outlasts the queue's retention",
+    ["Inbox"],
+    { Inbox: queue({ DelaySeconds: 300, MessageRetentionPeriod: 60 }) },
+    { Inbox: queue({ DelaySeconds: 300, MessageRetentionPeriod: 345_600 }) },
+  ],
   ["a FIFO destination", ["Fn"], { Fn: keeping, Done: resource("SQS::Queue", FIFO) }, { Done: resource("SQS::Queue") }],
   [
     "a role that trusts another service",

@@ -1,5 +1,6 @@
 // The rules on sources that look connected, but from which nothing would come.
-import type { Delivery, Stack, StackFunction } from "../../shared/stack/model.js";
+import type { Delivery, Stack, StackFunction, Target } from "../../shared/stack/model.js";
+import { known } from "../../shared/stack/unresolved.js";
 import type { Result } from "./findings.js";
 
 export function checkIdleFunction(fn: StackFunction, stack: Stack): Result[] {
@@ -24,4 +25,11 @@ export function checkIdleRule({ id }: Delivery, stack: Stack): Result[] {
     resource: id,
     message: `It takes the events of ${bucket}, which sends none to EventBridge. Add NotificationConfiguration: { EventBridgeConfiguration: { EventBridgeEnabled: true } } to ${bucket}.`,
   }));
+}
+
+export function checkIdleQueue({ id, retention }: Target, stack: Stack): Result[] {
+  const delay = known(stack.queues.find((queue) => queue.id === id)?.delay) ?? 0;
+  if (!id || delay === 0 || delay < (known(retention) ?? Number.POSITIVE_INFINITY)) return [];
+  const message = `It delays a message for ${delay} s and keeps it for ${retention} s, so each would expire unread. Set MessageRetentionPeriod: 345600.`;
+  return [{ code: "CANNOT_DELIVER", severity: "error", resource: id, message }];
 }

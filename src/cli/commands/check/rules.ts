@@ -5,7 +5,7 @@ import type { Apps } from "./app.js";
 import { checkDelivery } from "./deliveries.js";
 import { checkFifoDelivery, checkFifoDestinations } from "./fifo.js";
 import { type Finding, isFinding, type Result } from "./findings.js";
-import { checkIdleFunction, checkIdleRule } from "./idle.js";
+import { checkIdleFunction, checkIdleQueue, checkIdleRule } from "./idle.js";
 import { checkLoops } from "./loops.js";
 import { type Outage, outagesOf } from "./outages.js";
 import { checkPermissions } from "./permissions.js";
@@ -32,6 +32,7 @@ export function checkStack(stack: Stack, apps: Apps): Report {
     ...deliveriesOn(path, stack).flatMap((delivery) =>
       [checkDelivery, checkFifoDelivery, checkIdleRule].flatMap((rule) => rule(delivery, stack)),
     ),
+    ...path.flatMap((target) => checkIdleQueue(target, stack)),
     ...checkReferrers(path, apps, stack),
     ...stack.unread,
   ];
