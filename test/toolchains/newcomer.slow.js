@@ -97,7 +97,7 @@ it("follows the getting-started page, and sees what it shows", async () => {
 
   const [file, code] = nextFile();
   writeFileSync(join(cwd, file), code);
-  writeFileSync(join(cwd, "serverless.yml"), read(cwd, "serverless.yml").replace("functions:\n", `$&${next("yaml")}`));
+  writeFileSync(join(cwd, "serverless.yml"), read(cwd, "serverless.yml").replace("functions:\n", next("yaml")));
   const two = await runUntilDev(cwd);
   await two.send("Orders", next("json"));
   const line = next("text");
