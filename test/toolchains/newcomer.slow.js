@@ -104,7 +104,7 @@ it("follows the getting-started page, and sees what it shows", async () => {
   await eventually(() => expect(two.output()).toContain(line));
   await two.stop();
 
-  expect((await shell(next("sh"), cwd)).split(NO_FINDING)).toHaveLength(3);
+  expect(await shell(next("sh"), cwd)).toContain(`PriceLambdaFunction, ShipLambdaFunction: ${NO_FINDING}`);
   const zips = Object.values(JSON.parse(read(cwd, OSLS_TEMPLATE)).Resources).map(
     (each) => each.Properties?.Code?.S3Key,
   );
