@@ -1,5 +1,6 @@
 import { builtin } from "../../../core/base/builtin.js";
 import type { IdempotencyStore } from "../../../core/base/store.js";
+import { withTimeLimit } from "../../../core/base/time-limit.js";
 import type { Item } from "./item.js";
 import type { Thread } from "./thread.js";
 
@@ -7,6 +8,7 @@ import type { Thread } from "./thread.js";
 const KEEP_FOR = 30 * 86_400_000;
 /** How long a store that did not answer is left alone, so that a batch does not wait for it once for each alarm. */
 const REST = 10_000;
+const SILENCE = "It did not answer in time.";
 
 /** A thread as it was read. */
 export interface ThreadRow {
@@ -21,18 +23,15 @@ export interface ThreadRow {
 export function threadRows(store: IdempotencyStore, patience: number): (item: Item) => Promise<ThreadRow> {
   let restsUntil = 0;
 
-  function inTime<T>(call: () => Promise<T>): Promise<T> {
-    const silence = new Error("It did not answer in time.");
-    if (Date.now() < restsUntil) return Promise.reject(silence);
-    return new Promise((resolve, reject) => {
-      const timer = setTimeout(() => {
-        restsUntil = Date.now() + REST;
-        reject(silence);
-      }, patience);
-      (async () => call())()
-        .then(resolve, reject)
-        .finally(() => clearTimeout(timer));
-    });
+  function beginRest(): Error {
+    restsUntil = Date.now() + REST;
+    return new Error(SILENCE);
+  }
+
+  // No request's signal cuts a call short, because a thread must still be released after its request has timed out.
+  async function inTime<T>(call: () => Promise<T>): Promise<T> {
+    if (Date.now() < restsUntil) throw new Error(SILENCE);
+    return withTimeLimit(patience, beginRest, new AbortController().signal, () => call?.());
   }
 
   return async ({ channel, change }) => {
