@@ -101,3 +101,12 @@ it("ends a loop when the app forwards to another destination", async () => {
   expect((await check(stack({}), to("INBOX"))).found).toEqual(["warning FEEDS_ITSELF Fn"]);
   expect(await check(stack({}), to("DEAD"))).toEqual(NOTHING);
 });
+
+it.for([
+  [60, ["Inbox"]],
+  [901, []],
+])("names an unknown delay only if a retention of %i s could be too short", async ([MessageRetentionPeriod, named]) => {
+  const Inbox = queue({ DelaySeconds: Ref("Delay"), MessageRetentionPeriod });
+  const { found, unchecked } = await check({ Parameters: { Delay: { Type: "Number" } }, ...stack({ Inbox }) }, { app });
+  expect([found, unchecked.map(({ resource }) => resource)]).toEqual([[], named]);
+});

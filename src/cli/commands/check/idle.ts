@@ -1,7 +1,8 @@
 // The rules on sources that look connected, but from which nothing would come.
 import type { Delivery, Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { known } from "../../shared/stack/unresolved.js";
-import type { Result } from "./findings.js";
+import { judge, type Result } from "./findings.js";
+import { when } from "./iam.js";
 
 export function checkIdleFunction(fn: StackFunction, stack: Stack): Result[] {
   const unsubscribed = fn.asyncSources.filter(
@@ -27,9 +28,15 @@ export function checkIdleRule({ id }: Delivery, stack: Stack): Result[] {
   }));
 }
 
+/** SQS delays a message for 900 s at most, and keeps it for 60 s at least. */
 export function checkIdleQueue({ id, retention }: Target, stack: Stack): Result[] {
-  const delay = known(stack.queues.find((queue) => queue.id === id)?.delay) ?? 0;
-  if (!id || delay === 0 || delay < (known(retention) ?? Number.POSITIVE_INFINITY)) return [];
-  const message = `It delays a message for ${delay} s and keeps it for ${retention} s, so each would expire unread. Set MessageRetentionPeriod: 345600.`;
-  return [{ code: "CANNOT_DELIVER", severity: "error", resource: id, message }];
+  const delay = stack.queues.find((queue) => queue.id === id)?.delay;
+  if (!id || delay === undefined || (known(delay) ?? 900) < (known(retention) ?? 60)) return [];
+  const expires = when(delay, () => when(retention, () => true));
+  return judge(expires, "its delay outlasts its retention", {
+    code: "CANNOT_DELIVER",
+    severity: "error",
+    resource: id,
+    message: `It delays a message for ${known(delay)} s and keeps it for ${known(retention)} s, so each would expire unread. Set MessageRetentionPeriod: 345600.`,
+  });
 }
