@@ -392,6 +392,12 @@ describe("loading the app", () => {
       code: 2,
       stderr: expect.stringContaining("It tried to reach 127.0.0.1."),
     });
+    // Only the refusal is forgiven.
+    const failing = `${background} setImmediate(() => { throw new Error("no such setting"); }); await new Promise((done) => setTimeout(done, 200));`;
+    expect(await runCheck(stack(), { app: failing + APP })).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("The app failed: no such setting"),
+    });
     expect(requests).toBe(0);
   });
 });

@@ -15,7 +15,7 @@ import type { Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { isToken, isUnresolved, known } from "../../shared/stack/unresolved.js";
 import type { Result } from "./findings.js";
 import { type Handler, loadHandler } from "./handler.js";
-import { refuseConnections } from "./offline.js";
+import { adviceOn, refuseConnections } from "./offline.js";
 
 /** The functions that are checked, each with its app if it was given one. */
 export type Apps = ReadonlyMap<StackFunction, App | undefined>;
@@ -76,8 +76,7 @@ export async function inspectApps(files: ReadonlyMap<StackFunction, string>, sta
     const hosts = () => [...new Set(refused.slice(earlier))];
     const handler = await loadHandler(file, fn).catch((error: unknown) => {
       const standIns = [...environment.unresolved].map(([name, doubt]) => `${name} has a stand-in for ${doubt}.`);
-      const offline = hosts().map((host) => `It tried to reach ${host}. Do that in a singleton() dependency.`);
-      throw new Error([toError(error).message, ...offline, ...standIns].join("\n"));
+      throw new Error([toError(error).message, ...adviceOn(hosts()), ...standIns].join("\n"));
     });
     const doubts = hosts().map((host) => `The app tried to reach ${host} as it loaded, and got no answer.`);
     apps.set(fn, await describe(handler, doubts, environment, fn, stack));
