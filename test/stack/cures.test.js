@@ -1,29 +1,33 @@
 // A template with every fault is checked, each cure is pasted as its message gives it, and nothing may be left.
 import { describe, expect, it } from "vitest";
 import { parse } from "yaml";
-import { arn, documentOf, handlers, queue, Ref, resource } from "./parts.js";
-import { check, NOTHING } from "./support.js";
+import { allow, arn, documentOf, handlers, queue, Ref, resource } from "./parts.js";
+import { check, NOTHING, runCheck } from "./support.js";
 
 const customTags = ["Ref", "GetAtt", "Sub"].map((name) => ({
   tag: `!${name}`,
-  resolve: (value) => ({ [name === "Ref" ? name : `Fn::${name}`]: value }),
+  resolve: (value) => ({ [name === "Ref" ? name : `Fn::${name}`]: name === "GetAtt" ? value.split(".") : value }),
 }));
 const read = (text) => parse(text.replaceAll("<a queue's ARN>", "!GetAtt Dead.Arn"), { customTags });
+const readJson = (text) =>
+  JSON.parse((text.startsWith("{") ? text : `{${text}}`).replaceAll(`"<a queue's ARN>"`, JSON.stringify(arn("Dead"))));
 
-/** Follows each sentence of a message that says what to add to the template, or what to set in it. */
-function paste({ resource: at, message }, resources) {
-  // SAM names an event's mapping after the function and the event.
-  const settingsOf = (id) => (resources[id] ?? resources.Fn.Properties.Events[id.slice(2)]).Properties;
-  for (const [, sentence] of message.matchAll(/(?:Add|Also add|Set) (.*?)(?:\.(?= |$)|, or )/g)) {
+/** The sentences of a message that say what to add to the template, or what to set in it. */
+function stepsOf({ resource: at, message }) {
+  return [...message.matchAll(/(?:Add|Also add|Set) (.*?)(?:\.(?= |$)|, or )/g)].flatMap(([, sentence]) => {
     const [, kind, text, part, id = at] = /^(?:the (\w+) )?(.*?)(?: to (?:(?:the|a) (\w+) of )?(\w+))?$/.exec(sentence);
-    if (text.startsWith("router.")) continue;
-    const own = settingsOf(id);
-    if (kind === "resource") resources[`Added${Object.keys(resources).length}`] = read(text);
-    else if (kind) (own.KeyPolicy ?? own.PolicyDocument ?? own.Policies[0].PolicyDocument).Statement.push(read(text));
-    else if (part === "Policies") own.Policies.push(read(text));
-    else if (text.startsWith("maxReceiveCount")) Object.assign(own.RedrivePolicy, read(text));
-    else Object.assign(part ? own[part] : own, read(text.replace(" and ", "\n")));
-  }
+    return text.split(" and ").map((each) => ({ kind, value: read(each), part, id }));
+  });
+}
+
+function paste({ kind, value, part, id }, resources) {
+  // SAM names an event's mapping after the function and the event.
+  const own = (resources[id] ?? resources.Fn.Properties.Events[id.slice(2)]).Properties;
+  if (kind === "resource") resources[`Added${Object.keys(resources).length}`] = value;
+  else if (kind) (own.KeyPolicy ?? own.PolicyDocument ?? own.Policies[0].PolicyDocument).Statement.push(value);
+  else if (part === "Policies") own.Policies.push(value);
+  else if (value.maxReceiveCount) Object.assign(own.RedrivePolicy, value);
+  else Object.assign(part ? own[part] : own, value);
 }
 
 const stream = (id, more) => [
@@ -124,7 +128,37 @@ describe("every cure works when it is pasted", () => {
     ]);
     // The cures that send to Dead must bring their own permission, so the one for deadLetter is not pasted.
     const isForLetters = ({ message }) => message.includes("all that deadLetter sends");
-    for (const finding of findings.filter((each) => !isForLetters(each))) paste(finding, Resources);
+    const { stdout } = await runCheck({ Resources }, { app });
+    expect([...stdout.matchAll(/^ {2}In JSON: (.*)/gm)].map(([, json]) => readJson(json))).toEqual(
+      findings.flatMap(stepsOf).map(({ value }) => value),
+    );
+    for (const step of findings.filter((each) => !isForLetters(each)).flatMap(stepsOf)) paste(step, Resources);
     expect(await check({ Resources }, { app })).toEqual(NOTHING);
+  });
+
+  it("in place of SAM's SqsSubscription, which takes no settings", async () => {
+    const Events = { News: { Type: "SNS", Properties: { Topic: Ref("News"), SqsSubscription: true } } };
+    const around = { Dead: AROUND.Dead, News: resource("SNS::Topic") };
+    const options = { app: handlers({ missing: [undefined, "partialBatch: true"] }) };
+    const settings = { Environment: { Variables: { DEAD: Ref("Dead") } } };
+    const { found, findings } = await check({ Resources: { ...sam({ ...settings, Events }), ...around } }, options);
+    expect(found.map((each) => each.split(" ")[1])).toEqual([
+      "PARTIAL_BATCH_IGNORED",
+      "VISIBILITY_TOO_SHORT",
+      "NO_REDRIVE",
+    ]);
+    const [reply, ...ofQueue] = findings.flatMap(stepsOf).map(({ value }) => value);
+    const Resources = {
+      ...sam({ ...settings, Events: { News: { Type: "SQS", Properties: { Queue: arn("Own"), ...reply } } } }),
+      ...around,
+      Own: resource("SQS::Queue", Object.assign({}, ...ofQueue)),
+      Link: resource("SNS::Subscription", { TopicArn: Ref("News"), Protocol: "sqs", Endpoint: arn("Own") }),
+      Policy: resource("SQS::QueuePolicy", {
+        Queues: [Ref("Own")],
+        ...documentOf(allow(arn("Own"), { Principal: { Service: "sns.amazonaws.com" } })),
+      }),
+    };
+    expect(findings[0].message).toContain("an AWS::SNS::Subscription with a queue policy");
+    expect(await check({ Resources }, options)).toEqual(NOTHING);
   });
 });

@@ -37,6 +37,11 @@ const trusting = (service) =>
 const [group, byContent] = [{ SqsParameters: { MessageGroupId: "all" } }, { ContentBasedDeduplication: true }];
 const keeping = { EventInvokeConfig: { DestinationConfig: { OnSuccess: { Type: "SQS", Destination: arn("Done") } } } };
 const uploads = { source: ["aws.s3"], detail: { bucket: { name: [Ref("Files")] } } };
+const admitting = (RedriveAllowPolicy) => resource("SQS::Queue", { RedriveAllowPolicy });
+const only = (...names) => ({
+  redrivePermission: "byQueue",
+  sourceQueueArns: names.map((name) => `arn:aws:sqs:eu-west-1:111122223333:${name}`),
+});
 const app = handlers({ handler: [] });
 
 it.for([
@@ -64,6 +69,18 @@ it.for([
     { Role: trusting("events") },
   ],
   [
+    "a dead-letter queue that admits no queue",
+    ["Inbox"],
+    { Dead: admitting('{ "redrivePermission": "denyAll" }') },
+    { Dead: resource("SQS::Queue") },
+  ],
+  [
+    "a dead-letter queue that admits another queue",
+    ["Inbox"],
+    { Inbox: queue({ QueueName: "inbox" }), Dead: admitting(only("other")) },
+    { Dead: admitting(only("other", "inbox")) },
+  ],
+  [
     "a bucket that tells EventBridge nothing",
     ["A"],
     { Open, A: rule({}, uploads), Files: resource("S3::Bucket") },
@@ -78,6 +95,47 @@ it.for([
     [faulty, { ...faulty, ...cure }].map((each) => check(stack(each), { app })),
   );
   expect([before.found, after]).toEqual([at.map((id) => `error CANNOT_DELIVER ${id}`), NOTHING]);
+});
+
+it("finds each URL, and each table's ARN, that stands where another ARN belongs", async () => {
+  const write = (queueOf, table) =>
+    stack({
+      Fn: {
+        Events: {
+          From: { Type: "SQS", Properties: { Queue: queueOf("Inbox") } },
+          Rows: { Type: "DynamoDB", Properties: { Stream: table, MaximumRetryAttempts: 1, ...keeps(queueOf("Dead")) } },
+          News: { Type: "SNS", Properties: { Topic: Ref("A") } },
+        },
+        DeadLetterQueue: { Type: "SQS", TargetArn: queueOf("Dead") },
+      },
+      Inbox: queue({ RedrivePolicy: { deadLetterTargetArn: queueOf("Dead") } }),
+      Table: resource("DynamoDB::Table"),
+      Open,
+      A: topic({ Subscription: [{ Protocol: "sqs", Endpoint: queueOf("Inbox") }] }),
+      B: rule({ Arn: queueOf("Inbox") }),
+    });
+  const keeps = (Destination) => ({ DestinationConfig: { OnFailure: { Destination } } });
+  const { findings } = await check(write(Ref, arn("Table")), { app });
+  expect(findings.map(({ resource, message }) => `${resource} ${/Replace that with (.*)\./.exec(message)[1]}`)).toEqual(
+    [
+      "FnRows !GetAtt Dead.Arn",
+      "FnFrom !GetAtt Inbox.Arn",
+      "FnRows !GetAtt Table.StreamArn",
+      "Fn !GetAtt Dead.Arn",
+      "Inbox !GetAtt Dead.Arn",
+      "A !GetAtt Inbox.Arn",
+      "B !GetAtt Inbox.Arn",
+    ],
+  );
+  expect(await check(write(arn, { "Fn::GetAtt": ["Table", "StreamArn"] }), { app })).toEqual(NOTHING);
+});
+
+it("names a disabled rule if nothing else sends to its target", async () => {
+  const Off = rule();
+  Off.Properties.State = "DISABLED";
+  const { found, unchecked } = await check(stack({ Open, Off }), { app });
+  expect([found, unchecked]).toEqual([[], [{ resource: "Off", message: expect.stringContaining("It is disabled") }]]);
+  expect(await check(stack({ Open, Off, On: rule() }), { app })).toEqual(NOTHING);
 });
 
 it("names a function that never runs, and a permission that has no subscription", async () => {

@@ -2,31 +2,37 @@
 import { readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { App, Duration, Stack } from "aws-cdk-lib";
+import { Rule } from "aws-cdk-lib/aws-events";
+import { SqsQueue } from "aws-cdk-lib/aws-events-targets";
 import { Stream } from "aws-cdk-lib/aws-kinesis";
 import { Code, Function as Lambda, Runtime, StartingPosition } from "aws-cdk-lib/aws-lambda";
 import { SqsDestination } from "aws-cdk-lib/aws-lambda-destinations";
 import { KinesisEventSource, SnsEventSource, SqsDlq, SqsEventSource } from "aws-cdk-lib/aws-lambda-event-sources";
 import { Topic } from "aws-cdk-lib/aws-sns";
-import { Queue } from "aws-cdk-lib/aws-sqs";
+import { Queue, QueueEncryption } from "aws-cdk-lib/aws-sqs";
 import { expect, it } from "vitest";
 import { folderWith, node } from "../support/process.js";
 import { appWith, check, NOTHING } from "./support.js";
 
 const app = appWith("sqs({ queueUrl: env.TARGET_URL })", "partialBatch: true");
 
-/** `write` makes the template, given a function that gives the settings which a code's cure has for the tool. */
+/** `write` makes the template, given the settings that a code's cure has for the tool, and the code's whole message. */
 async function expectCured(write, codes) {
-  const { findings } = await check(await write(() => []), { app });
+  const { findings } = await check(
+    await write(
+      () => [],
+      () => "",
+    ),
+    { app },
+  );
   expect(findings.map(({ code }) => code).sort()).toEqual(codes);
-  const settingsFor = (wanted) => {
-    const { message } = findings.find(({ code }) => code === wanted);
-    return /\(in [\w.]+, (.*?)( on the function)?\)\./.exec(message)[1].split(" and ");
-  };
-  expect(await check(await write(settingsFor), { app })).toEqual(NOTHING);
+  const messageOf = (wanted) => findings.find(({ code }) => code === wanted).message;
+  const settingsFor = (code) => /\(in [\w.]+, (.*?)( on the function)?\)\./.exec(messageOf(code))[1].split(" and ");
+  expect(await check(await write(settingsFor, messageOf), { app })).toEqual(NOTHING);
 }
 
 it("cures a stack with the lines that it gives for serverless.yml", { tags: "long" }, async () => {
-  async function write(settingsFor) {
+  async function write(settingsFor, messageOf) {
     const lines = (code) => settingsFor(code).join(", ").replace("<a queue's ARN>", "!GetAtt Dead.Arn");
     const cwd = folderWith({
       "index.js": "",
@@ -34,7 +40,7 @@ it("cures a stack with the lines that it gives for serverless.yml", { tags: "lon
 provider:
   name: aws
   runtime: nodejs24.x
-  iam: { role: { statements: [{ Effect: Allow, Action: sqs:SendMessage, Resource: !GetAtt Target.Arn }] } }
+  iam: { role: { statements: [${/the statement (.*) to /.exec(messageOf("MISSING_PERMISSION"))?.[1] ?? ""}] } }
 functions:
   orders: {
     handler: index.handler,
@@ -42,7 +48,8 @@ functions:
     events: [
       { sns: orders },
       { sqs: { arn: !GetAtt Inbox.Arn, ${lines("PARTIAL_BATCH_IGNORED")} } },
-      { stream: { type: kinesis, arn: !GetAtt Stream.Arn, functionResponseType: ReportBatchItemFailures, ${lines("STREAM_CAN_STALL").replace("Dead", "Positions")} } }
+      { stream: { type: kinesis, arn: !GetAtt Stream.Arn, functionResponseType: ReportBatchItemFailures, ${lines("STREAM_CAN_STALL").replace("Dead", "Positions")} } },
+      { stream: { type: kinesis, arn: !GetAtt Limited.Arn, functionResponseType: ReportBatchItemFailures, maximumRetryAttempts: 3, ${lines("STREAM_CAN_DROP").replace("Dead", "Positions")} } }
     ],
     ${lines("NO_FAILURE_DESTINATION")}
     }
@@ -52,13 +59,20 @@ resources:
     Dead: { Type: AWS::SQS::Queue }
     Positions: { Type: AWS::SQS::Queue }
     Target: { Type: AWS::SQS::Queue }
+    Limited: { Type: AWS::Kinesis::Stream }
     Stream: { Type: AWS::Kinesis::Stream }`,
     });
     const { code, stdout } = await node([resolve("node_modules/osls/bin/serverless.js"), "package"], { cwd });
     expect(code, stdout).toBe(0);
     return readFileSync(join(cwd, ".serverless/cloudformation-template-update-stack.json"));
   }
-  await expectCured(write, ["NO_FAILURE_DESTINATION", "PARTIAL_BATCH_IGNORED", "STREAM_CAN_STALL"]);
+  await expectCured(write, [
+    "MISSING_PERMISSION",
+    "NO_FAILURE_DESTINATION",
+    "PARTIAL_BATCH_IGNORED",
+    "STREAM_CAN_DROP",
+    "STREAM_CAN_STALL",
+  ]);
 });
 
 it("cures a stack with the properties that it gives for the CDK", { tags: "long" }, async () => {
@@ -66,15 +80,20 @@ it("cures a stack with the properties that it gives for the CDK", { tags: "long"
     const cdk = new App({ outdir: folderWith({}) });
     const stack = new Stack(cdk, "Shop");
     const propsFor = (code) => {
-      const names = { Duration, SqsDestination, SqsDlq, queue: new Queue(stack, code) };
+      const names = { Duration, QueueEncryption, SqsDestination, SqsDlq, queue: new Queue(stack, code) };
       return new Function(...Object.keys(names), `return { ${settingsFor(code)} }`)(...Object.values(names));
     };
     const target = new Queue(stack, "Target");
-    const inbox = new Queue(stack, "Inbox", { ...propsFor("VISIBILITY_TOO_SHORT"), ...propsFor("NO_REDRIVE") });
+    const inbox = new Queue(stack, "Inbox", {
+      encryption: QueueEncryption.KMS_MANAGED,
+      ...propsFor("CANNOT_DELIVER"),
+      ...propsFor("VISIBILITY_TOO_SHORT"),
+      ...propsFor("NO_REDRIVE"),
+    });
+    new Rule(stack, "Paid", { eventPattern: { source: ["bank"] }, targets: [new SqsQueue(inbox)] });
     const fromStream = {
       startingPosition: StartingPosition.LATEST,
       reportBatchItemFailures: true,
-      ...propsFor("STREAM_CAN_STALL"),
     };
     const fn = new Lambda(stack, "Orders", {
       code: Code.fromInline("-"),
@@ -84,7 +103,12 @@ it("cures a stack with the properties that it gives for the CDK", { tags: "long"
       environment: { TARGET_URL: target.queueUrl },
       events: [
         new SqsEventSource(inbox, propsFor("PARTIAL_BATCH_IGNORED")),
-        new KinesisEventSource(new Stream(stack, "Stream"), fromStream),
+        new KinesisEventSource(new Stream(stack, "Stream"), { ...fromStream, ...propsFor("STREAM_CAN_STALL") }),
+        new KinesisEventSource(new Stream(stack, "Limited"), {
+          ...fromStream,
+          retryAttempts: 3,
+          ...propsFor("STREAM_CAN_DROP"),
+        }),
         new SnsEventSource(new Topic(stack, "Topic")),
       ],
       ...propsFor("NO_FAILURE_DESTINATION"),
@@ -93,10 +117,12 @@ it("cures a stack with the properties that it gives for the CDK", { tags: "long"
     return cdk.synth().getStackByName("Shop").template;
   }
   await expectCured(write, [
+    "CANNOT_DELIVER",
     "MISSING_PERMISSION",
     "NO_FAILURE_DESTINATION",
     "NO_REDRIVE",
     "PARTIAL_BATCH_IGNORED",
+    "STREAM_CAN_DROP",
     "STREAM_CAN_STALL",
     "VISIBILITY_TOO_SHORT",
   ]);

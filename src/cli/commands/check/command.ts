@@ -4,6 +4,7 @@ import { appOf, parameterOption } from "../../shared/stack/option.js";
 import { assignApps, chooseFunction, readStack } from "../../shared/stack/read.js";
 import { EXIT, harmless, paint, type ReportOptions, report, reserveOutput } from "../../shared/terminal.js";
 import { type Apps, inspectApps } from "./app.js";
+import { unmarked } from "./cures.js";
 import { checkStack, type Report, withoutApps } from "./rules.js";
 
 interface CheckOptions extends ReportOptions {
@@ -39,7 +40,8 @@ async function check(given: readonly string[], template: string | undefined, opt
     given.length > 0
       ? [...apps.keys()].map(({ id }) => id).join(", ")
       : `${options.function ?? template}, without an app`;
-  report(options, result, () => linesOf(result, subject, stack, template));
+  const findings = result.findings.map((each) => ({ ...each, message: unmarked(each.message).message }));
+  report(options, { ...result, findings }, () => linesOf(result, subject, stack, template));
 }
 
 async function appsOf(
@@ -66,10 +68,12 @@ async function appsOf(
 }
 
 function linesOf({ findings, unchecked, outages }: Report, subject: string, stack: Stack, template: string): string[] {
-  const entry = (label: string, { resource, message }: Note) => {
+  const entry = (label: string, { resource, message: marked }: Note) => {
+    const { message, pieces } = unmarked(marked);
+    const asJson = pieces.flatMap((piece) => stack.asJson(piece) ?? []).map((json) => `In JSON: ${json}`);
     const line = stack.lineOf(resource);
     const place = line ? `  ${paint("dim", `${template}:${line}`)}` : "";
-    return `${label}  ${paint("bold", resource)}${place}\n  ${harmless(message)}\n`;
+    return `${label}  ${paint("bold", resource)}${place}\n${[message, ...asJson].map((text) => `  ${harmless(text)}\n`).join("")}`;
   };
   const errors = findings.filter(({ severity }) => severity === "error").length;
   const times = outages.map(({ resource, seconds }) => `  ${harmless(resource)}: ${duration(seconds)}`);

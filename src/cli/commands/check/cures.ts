@@ -5,6 +5,18 @@ import { explained } from "../../shared/stack/unresolved.js";
 
 export const A_QUEUE = "<a queue's ARN>";
 
+const MARKED = /\ue000(.*?)\ue001/g;
+
+/** Marks the YAML in a message, so that it can be given as JSON too. */
+export function yaml(text: string): string {
+  return `\ue000${text}\ue001`;
+}
+
+/** A message without its marks, and each piece of YAML in it. */
+export function unmarked(marked: string): { message: string; pieces: string[] } {
+  return { message: marked.replace(MARKED, "$1"), pieces: [...marked.matchAll(MARKED)].map(([, piece = ""]) => piece) };
+}
+
 /** The line to add to the template, and what people write for it in the tool that made the template. */
 export function cure({ tool }: Stack, line: string, inTool: { serverless?: string; cdk?: string }): string {
   const own = tool === "serverless" || tool === "cdk" ? inTool[tool] : undefined;
@@ -15,10 +27,14 @@ export function statement(actions: readonly string[], resource: string, more = "
   return `{ Effect: Allow, Action: [${actions.join(", ")}], Resource: ${resource}${more && `, ${more}`} }`;
 }
 
+export function newResource(type: string, properties: string): string {
+  return `the resource ${yaml(`{ Type: AWS::${type}, Properties: { ${properties} } }`)}`;
+}
+
 /** How to give a role a statement. `owner` is what runs with the role. */
 export function grant(stack: Stack, role: string | undefined, owner: string, line: string): string {
-  if (stack.isFromSam(role)) return `{ Statement: [${line}] } to the Policies of ${owner}`;
-  return `the statement ${line} to a policy of ${role ?? `the role of ${owner}`}`;
+  if (stack.isFromSam(role)) return `${yaml(`{ Statement: [${line}] }`)} to the Policies of ${owner}`;
+  return `the statement ${yaml(line)} to a policy of ${role ?? `the role of ${owner}`}`;
 }
 
 /**

@@ -2,8 +2,8 @@
 import type { Delivery, Role, Stack, Statement, Target } from "../../shared/stack/model.js";
 import { isSame } from "../../shared/stack/targets.js";
 import { doubtIn } from "../../shared/stack/unresolved.js";
-import { arnLine, cure, statement } from "./cures.js";
-import { judge, nameOf, type Result } from "./findings.js";
+import { arnLine, cure, newResource, statement, yaml } from "./cures.js";
+import { cannotDeliver, judge, nameOf, type Result } from "./findings.js";
 import { type Answer, admits, all, any, not } from "./iam.js";
 import { checkNeed, WRITE, writing } from "./permissions.js";
 
@@ -23,8 +23,7 @@ export function checkDelivery(delivery: Delivery, stack: Stack): Result[] {
     ];
   }
 
-  const fault = (cause: string, mend: string) =>
-    ({ code: "CANNOT_DELIVER", severity: "error", resource: id, message: `${cause}, so ${effect}. ${mend}` }) as const;
+  const fault = (cause: string, mend: string) => cannotDeliver(id, `${cause}, so ${effect}. ${mend}`);
   const check = (target: Target, needed: readonly string[], mend: string) => {
     const { isGranted, isDenied } = accessTo(target, needed, delivery, stack);
     const what = `${service}.amazonaws.com has ${needed.join(", ")} on ${nameOf(target)}`;
@@ -35,10 +34,10 @@ export function checkDelivery(delivery: Delivery, stack: Stack): Result[] {
     const cause = `No policy of ${nameOf(target)} lets ${service}.amazonaws.com use ${needed.join(", ")} for ${from}`;
     return judge(any([not(isGranted), isDenied]), what, fault(cause, sentences.filter(Boolean).join(" ")));
   };
-  const forKey = `Add the statement ${statement(USE_KEY, '"*"', principalLine(service))} to the KeyPolicy of ${to.key?.id}.`;
+  const forKey = `Add the statement ${yaml(statement(USE_KEY, '"*"', principalLine(service)))} to the KeyPolicy of ${to.key?.id}.`;
   const otherKey =
     to.kind === "sqs"
-      ? cure(stack, "Replace its KmsMasterKeyId with SqsManagedSseEnabled: true", {
+      ? cure(stack, `Replace its KmsMasterKeyId with ${yaml("SqsManagedSseEnabled: true")}`, {
           cdk: "encryption: QueueEncryption.SQS_MANAGED",
         })
       : "Remove its KmsMasterKeyId, or give it a key of your own whose policy names the service.";
@@ -57,12 +56,15 @@ function checkTrust({ id, service }: Delivery, role: Role, effect: string, { acc
   // Only the principal is judged, because what a condition sees of a request to assume a role differs by service.
   const allowed = role.trust.map((each) => ({ ...each, condition: undefined }));
   const { isGranted } = admits(allowed, { name: service, sourceArn: undefined, account }, "sts:AssumeRole", role.arn);
-  return judge(not(isGranted), `${service}.amazonaws.com may assume ${role.id}`, {
-    code: "CANNOT_DELIVER",
-    severity: "error",
-    resource: id,
-    message: `${service}.amazonaws.com may not assume ${role.id}, so ${effect}. Add the statement { Effect: Allow, Action: [sts:AssumeRole], ${principalLine(service)} } to the AssumeRolePolicyDocument of ${role.id}.`,
-  });
+  const trust = yaml(`{ Effect: Allow, Action: [sts:AssumeRole], ${principalLine(service)} }`);
+  return judge(
+    not(isGranted),
+    `${service}.amazonaws.com may assume ${role.id}`,
+    cannotDeliver(
+      id,
+      `${service}.amazonaws.com may not assume ${role.id}, so ${effect}. Add the statement ${trust} to the AssumeRolePolicyDocument of ${role.id}.`,
+    ),
+  );
 }
 
 /** A queue or a topic has one policy, so each that the template gives it must let a delivery through. */
@@ -74,12 +76,14 @@ function checkRivals(delivery: Delivery, actions: readonly string[], effect: str
     all([not(grants(statements)), !doubt || doubt === delivery.doubt || { unresolved: doubt }]),
   );
   const ids = to.policies.map((each) => each.id).join(" and ");
-  return judge(any(shutsOut), `one policy of ${nameOf(to)} replaces another`, {
-    code: "CANNOT_DELIVER",
-    severity: "error",
-    resource: id,
-    message: `${nameOf(to)} keeps only one policy, so of ${ids} the last to be deployed replaces the rest, and it may be that ${effect}. Merge their statements into one policy.${withoutSams(to, stack)}`,
-  });
+  return judge(
+    any(shutsOut),
+    `one policy of ${nameOf(to)} replaces another`,
+    cannotDeliver(
+      id,
+      `${nameOf(to)} keeps only one policy, so of ${ids} the last to be deployed replaces the rest, and it may be that ${effect}. Merge their statements into one policy.${withoutSams(to, stack)}`,
+    ),
+  );
 }
 
 /** SAM's own policy for a queue or a topic cannot be added to. */
@@ -142,15 +146,15 @@ function permit(delivery: Delivery, actions: readonly string[], stack: Stack): s
     const source = sourceLine(delivery);
     const only = source ? `SourceArn: ${source}` : "SourceAccount: !Ref AWS::AccountId";
     const properties = `FunctionName: ${arnLine(to)}, Action: lambda:InvokeFunction, Principal: ${service}.amazonaws.com, ${only}`;
-    return cure(stack, `Add the resource { Type: AWS::Lambda::Permission, Properties: { ${properties} } }`, { cdk });
+    return cure(stack, `Add ${newResource("Lambda::Permission", properties)}`, { cdk });
   }
   const own = to.policies.findLast(({ id }) => !stack.isFromSam(id));
-  if (own) return cure(stack, `Add the statement ${statementFor(delivery, actions)} to ${own.id}`, { cdk });
+  if (own) return cure(stack, `Add the statement ${yaml(statementFor(delivery, actions))} to ${own.id}`, { cdk });
   // A new policy replaces any other, a topic's default one included, so it admits every sender.
   const senders = stack.deliveries.filter((each) => each.access === "service" && isSame(each.to, to));
   const lines = [...new Set(senders.map((each) => statementFor(each, actions)))].join(", ");
   const [type, list] = to.kind === "sqs" ? ["SQS::QueuePolicy", "Queues"] : ["SNS::TopicPolicy", "Topics"];
   const properties = `${list}: [!Ref ${to.id}], PolicyDocument: { Version: "2012-10-17", Statement: [${lines}] }`;
-  const add = cure(stack, `Add the resource { Type: AWS::${type}, Properties: { ${properties} } }`, { cdk });
+  const add = cure(stack, `Add ${newResource(type, properties)}`, { cdk });
   return add + withoutSams(to, stack);
 }

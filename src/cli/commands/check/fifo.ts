@@ -1,20 +1,17 @@
 // The rules on what may send to a FIFO queue or topic, and on what one may send to.
 import type { Delivery, Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { doubtIn, known } from "../../shared/stack/unresolved.js";
-import { type Finding, judge, nameOf, type Result } from "./findings.js";
-import { activeMappings, failureDestinations } from "./flow.js";
+import { yaml } from "./cures.js";
+import { cannotDeliver, type Finding, judge, nameOf, type Result } from "./findings.js";
+import { failureDestinations, queuesOf } from "./flow.js";
 import { type Answer, all, not } from "./iam.js";
 
 const isFifo = ({ kind, arn }: Target) => (kind === "sqs" || kind === "sns") && arn.endsWith(".fifo");
 const isStandard = (target: Target) => !isFifo(target) && !doubtIn(target.arn);
 const nounOf = ({ kind }: Target) => (kind === "sns" ? "topic" : "queue");
 
-function fault(resource: string, message: string): Finding {
-  return { code: "CANNOT_DELIVER", severity: "error", resource, message };
-}
-
 function refusal(resource: string, sender: string, to: Target): Finding {
-  return fault(
+  return cannotDeliver(
     resource,
     `${sender} cannot send to a FIFO ${nounOf(to)}, and ${nameOf(to)} is one. Use a standard ${nounOf(to)}.`,
   );
@@ -25,7 +22,10 @@ export function checkFifoDelivery(delivery: Delivery, stack: Stack): Result[] {
   if (!isEnabled) return [];
   if (service === "sns" && sender && isFifo(sender) && to.kind === "lambda") {
     return [
-      fault(id, `A FIFO topic cannot invoke a function, and ${nameOf(sender)} is one. Put a queue between them.`),
+      cannotDeliver(
+        id,
+        `A FIFO topic cannot invoke a function, and ${nameOf(sender)} is one. Put a queue between them.`,
+      ),
     ];
   }
   if (!isFifo(to)) return [];
@@ -37,13 +37,13 @@ export function checkFifoDelivery(delivery: Delivery, stack: Stack): Result[] {
     return [{ resource: id, message: `Whether ${nameOf(to)}, which is FIFO, takes its messages is not judged.` }];
   const deduplicates: Answer = queue.contentBasedDeduplication;
   const mends = [
-    !hasGroup && `Add SqsParameters: { MessageGroupId: <a name> } to its target.`,
-    deduplicates === false && `Add ContentBasedDeduplication: true to ${queue.id}.`,
+    !hasGroup && `Add ${yaml("SqsParameters: { MessageGroupId: <a name> }")} to its target.`,
+    deduplicates === false && `Add ${yaml("ContentBasedDeduplication: true")} to ${queue.id}.`,
   ];
   return judge(
     not(all([hasGroup, deduplicates])),
     `${queue.id} deduplicates by content`,
-    fault(
+    cannotDeliver(
       id,
       `${queue.id} is a FIFO queue, so it would refuse messages that lack a group or a deduplication id. ${mends.filter(Boolean).join(" ")}`,
     ),
@@ -52,18 +52,15 @@ export function checkFifoDelivery(delivery: Delivery, stack: Stack): Result[] {
 
 /** Where a function's results and failures go. */
 export function checkFifoDestinations(fn: StackFunction, stack: Stack): Result[] {
-  const queues = stack.queues.filter(({ id }) =>
-    [...activeMappings(fn), ...fn.pipes].some(({ source }) => source.id === id),
-  );
   return [
     ...[...failureDestinations(fn), ...fn.onSuccess]
       .filter(isFifo)
       .map((to) => refusal(fn.id, "Lambda's destinations", to)),
-    ...queues.flatMap(({ id, arn, fifo, redrive }) => {
+    ...queuesOf(fn, stack).flatMap(({ id, arn, fifo, redrive }) => {
       const to = known(redrive)?.to;
       if (!to || !(fifo ? isStandard(to) : isFifo(to) && !doubtIn(arn))) return [];
       const type = fifo ? "FIFO" : "standard";
-      return fault(
+      return cannotDeliver(
         id,
         `It is a ${type} queue and ${nameOf(to)} is not, so SQS refuses its redrive policy. Give it a ${type} dead-letter queue.`,
       );

@@ -35,6 +35,10 @@ export function judge(isFaulty: Answer, question: string, finding: Finding): Res
   return [{ resource: finding.resource, message: `Whether ${question} depends on ${isFaulty.unresolved}.` }];
 }
 
+export function cannotDeliver(resource: string, message: string): Finding {
+  return { code: "CANNOT_DELIVER", severity: "error", resource, message };
+}
+
 export function nameOf({ id, arn, kind }: Target): string {
   return id ?? (explained(arn) || (kind === "kafka" ? "its Kafka cluster" : "its source"));
 }

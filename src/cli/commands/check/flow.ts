@@ -1,6 +1,6 @@
 // Where a function's events come from, and where they go.
 import { listOf } from "../../../core/base/values.js";
-import type { Mapping, Rule, Stack, StackFunction, Target } from "../../shared/stack/model.js";
+import type { Mapping, Queue, Rule, Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { isSame } from "../../shared/stack/targets.js";
 import { doubtIn, isUnresolved, known } from "../../shared/stack/unresolved.js";
 import type { App, Write } from "./app.js";
@@ -8,6 +8,11 @@ import { type Answer, all, any } from "./iam.js";
 
 export function activeMappings(fn: StackFunction): Mapping[] {
   return fn.mappings.filter(({ enabled }) => enabled !== false);
+}
+
+/** The template's queues that are read for it. */
+export function queuesOf(fn: StackFunction, stack: Stack): Queue[] {
+  return stack.queues.filter(({ id }) => [...activeMappings(fn), ...fn.pipes].some(({ source }) => source.id === id));
 }
 
 export function failureDestinations(fn: StackFunction): Target[] {
@@ -31,12 +36,11 @@ export function sourcesOf(fn: StackFunction, stack: Stack): Target[] {
 
 /** Where its results, its failures and its stores' rows go. */
 export function destinationsOf(fn: StackFunction, app: App | undefined, stack: Stack): Target[] {
-  const queues = stack.queues.filter(({ id }) => fn.mappings.some(({ source }) => source.id === id));
   return [
     ...[...(app?.writes ?? []), ...(app?.uses ?? [])].map(({ target }) => target),
     ...failureDestinations(fn),
     ...fn.onSuccess,
-    ...queues.flatMap(({ redrive }) => known(redrive)?.to ?? []),
+    ...queuesOf(fn, stack).flatMap(({ redrive }) => known(redrive)?.to ?? []),
   ];
 }
 

@@ -5,6 +5,7 @@ import { type Core, WATCHER } from "../../../core/dispatch/core.js";
 import { entrypointBehind, loadModule, mainEntrypoint } from "../../shared/app.js";
 import type { StackFunction } from "../../shared/stack/model.js";
 import { isUnresolved, known } from "../../shared/stack/unresolved.js";
+import { yaml } from "./cures.js";
 import type { Result } from "./findings.js";
 
 export interface Handler {
@@ -31,7 +32,7 @@ export async function loadHandler(file: string, { id: resource, handler }: Stack
 
   if (module !== undefined && typeof exported !== "function") {
     const other = Object.keys(exports).find((each) => entrypointBehind(exports[each]));
-    const mend = other ? `Set Handler: ${module}.${other}, or export` : "Export";
+    const mend = other ? `Set ${yaml(`Handler: ${module}.${other}`)}, or export` : "Export";
     const message = `Its handler is ${handler}, and ${file} exports no function ${name}, so every invocation would fail. ${mend} ${name} = lambda(router).`;
     return found({ code: "NO_HANDLER", severity: "error", resource, message });
   }

@@ -2,7 +2,7 @@
 import type { Kind, Role, Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { doubtIn, tokenFor } from "../../shared/stack/unresolved.js";
 import type { App } from "./app.js";
-import { arnLine, cure, grant, statement } from "./cures.js";
+import { arnLine, cure, grant, statement, yaml } from "./cures.js";
 import { judge, nameOf, type Result } from "./findings.js";
 import { activeMappings, failureDestinations } from "./flow.js";
 import { type Answer, all, any, type Decision, decide, not } from "./iam.js";
@@ -119,14 +119,14 @@ function mend(actions: readonly string[], target: Target, owner: string, role: R
   const account = `Principal: { AWS: !Sub "arn:\${AWS::Partition}:iam::\${AWS::AccountId}:root" }`;
   const sentences = [
     decisions.some(({ isDenied }) => isDenied === true) && "Narrow the statement with Effect: Deny that forbids it.",
-    lacks("isWithinBoundary") && `Add ${line} to its permissions boundary.`,
+    lacks("isWithinBoundary") && `Add ${yaml(line)} to its permissions boundary.`,
     decisions.some(({ byRole, byResource }) => byRole === false && byResource !== true) &&
       cure(stack, `Add ${grant(stack, role.id, owner, line)}`, {
         serverless: "under provider.iam.role.statements, unless the function has its own role",
         cdk: "call one of the resource's grant methods with the function",
       }),
     lacks("isDelegated") &&
-      `The key's policy does not let the account's roles use it. Add the statement ${statement(actions, '"*"', account)} to the KeyPolicy of ${target.id}.`,
+      `The key's policy does not let the account's roles use it. Add the statement ${yaml(statement(actions, '"*"', account))} to the KeyPolicy of ${target.id}.`,
   ];
   return sentences.filter(Boolean).join(" ");
 }

@@ -1,11 +1,12 @@
 // Runs every rule.
 import type { Note, Stack } from "../../shared/stack/model.js";
 import { explained } from "../../shared/stack/unresolved.js";
+import { checkAddresses, checkDeliveryAddress } from "./addresses.js";
 import type { Apps } from "./app.js";
 import { checkDelivery } from "./deliveries.js";
 import { checkFifoDelivery, checkFifoDestinations } from "./fifo.js";
 import { type Finding, isFinding, type Result } from "./findings.js";
-import { checkIdleFunction, checkIdleQueue, checkIdleRule } from "./idle.js";
+import { checkDisabledRule, checkIdleFunction, checkIdleQueue, checkIdleRule } from "./idle.js";
 import { checkLoops } from "./loops.js";
 import { type Outage, outagesOf } from "./outages.js";
 import { checkPermissions } from "./permissions.js";
@@ -21,19 +22,26 @@ export interface Report {
 
 export function checkStack(stack: Stack, apps: Apps): Report {
   const path = pathOf(apps, stack);
+  const deliveries = deliveriesOn(path, stack);
+  const referrers = checkReferrers(path, apps, stack);
   const all: Result[] = [
     ...[...apps].flatMap(([fn, app]) => [
       ...checkSources(fn, app?.options, stack),
       ...checkPermissions(fn, app, stack),
+      ...checkAddresses(fn, stack),
       ...checkFifoDestinations(fn, stack),
       ...checkIdleFunction(fn, stack),
       ...(app ? [...checkLoops(fn, app, stack), ...checkRoutes(fn, app, apps, stack), ...app.results] : []),
     ]),
-    ...deliveriesOn(path, stack).flatMap((delivery) =>
-      [checkDelivery, checkFifoDelivery, checkIdleRule].flatMap((rule) => rule(delivery, stack)),
+    ...deliveries.flatMap((delivery) =>
+      [checkDelivery, checkDeliveryAddress, checkFifoDelivery, checkIdleRule].flatMap((rule) => rule(delivery, stack)),
     ),
     ...path.flatMap((target) => checkIdleQueue(target, stack)),
-    ...checkReferrers(path, apps, stack),
+    ...referrers,
+    // A rule that a parameter disables has been named among the referrers.
+    ...deliveries.flatMap((each) =>
+      referrers.some(({ resource }) => resource === each.id) ? [] : checkDisabledRule(each, stack),
+    ),
     ...stack.unread,
   ];
   const results = [...new Map(all.map((each) => [each.resource + each.message, each])).values()].map((each) => ({

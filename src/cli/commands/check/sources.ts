@@ -4,18 +4,16 @@ import { DEFAULT_ATTEMPTS } from "../../../core/delivery/options.js";
 import type { AsyncSource, Mapping, Pipe, Stack, StackFunction } from "../../shared/stack/model.js";
 import { known, type Setting } from "../../shared/stack/unresolved.js";
 import type { Options } from "./app.js";
-import { A_QUEUE, cure, failureDestination } from "./cures.js";
+import { A_QUEUE, cure, failureDestination, newResource, yaml } from "./cures.js";
 import { judge, nameOf, type Result } from "./findings.js";
 import { type Answer, all, any, not, when } from "./iam.js";
 
 export function checkSources(fn: StackFunction, options: Options | undefined, stack: Stack): Result[] {
   const qualifiers = new Set(fn.asyncSources.map(({ qualifier }) => qualifier));
-  const isIdle = [fn.mappings, fn.asyncSources, fn.pipes, fn.firehoses, fn.callers].flat().length === 0;
   return [
     ...fn.mappings.flatMap((mapping) => checkMapping(mapping, fn, options, stack)),
     ...fn.pipes.flatMap((pipe) => checkPipe(pipe, fn, options, stack)),
     ...[...qualifiers].flatMap((qualifier) => checkAsyncSources(qualifier, fn, stack)),
-    ...(isIdle ? [{ resource: fn.id, message: "The template connects no source of events to it." }] : []),
   ];
 }
 
@@ -42,17 +40,21 @@ function checkMapping(mapping: Mapping, fn: StackFunction, options: Options | un
   const isSubscription = stack.isFromSam(resource) && resource.endsWith("EventSourceMapping");
   const add = [
     isSubscription &&
-      "SqsSubscription has no setting for that, so write it as a queue, an AWS::SNS::Subscription and an SQS event, and change that event.",
+      "SqsSubscription has no setting for that, so write it as a queue, an AWS::SNS::Subscription with a queue policy, and an SQS event. Then change that event.",
     partialReplies !== true &&
-      cure(stack, "Add FunctionResponseTypes: [ReportBatchItemFailures]", {
+      cure(stack, `Add ${yaml("FunctionResponseTypes: [ReportBatchItemFailures]")}`, {
         serverless: "functionResponseType: ReportBatchItemFailures",
         cdk: "reportBatchItemFailures: true",
       }),
     source.kind === "kafka" &&
       isProvisioned !== true &&
-      `For Kafka, only provisioned mode reads it. ${cure(stack, "Add ProvisionedPollerConfig: { MinimumPollers: 1 }", {
-        cdk: "provisionedPollerConfig: { minimumPollers: 1, maximumPollers: 10 }",
-      })}`,
+      `For Kafka, only provisioned mode reads it. ${cure(
+        stack,
+        `Add ${yaml("ProvisionedPollerConfig: { MinimumPollers: 1 }")}`,
+        {
+          cdk: "provisionedPollerConfig: { minimumPollers: 1, maximumPollers: 10 }",
+        },
+      )}`,
   ];
   return [
     ...judge(isReplyIgnored(mapping, options), "it takes partial replies", {
@@ -72,8 +74,7 @@ function checkPipe(pipe: Pipe, fn: StackFunction, options: Options | undefined, 
       code: "PARTIAL_BATCH_IGNORED",
       severity: "error",
       resource: pipe.id,
-      message:
-        "The app replies with failed records, but with FIRE_AND_FORGET this pipe does not wait for the reply, so they would be lost. Set InvocationType: REQUEST_RESPONSE.",
+      message: `The app replies with failed records, but with FIRE_AND_FORGET this pipe does not wait for the reply, so they would be lost. Set ${yaml("InvocationType: REQUEST_RESPONSE")}.`,
     }),
     ...(pipe.source.kind === "sqs" ? checkQueue(pipe, fn, options, stack) : []),
   ];
@@ -99,7 +100,7 @@ function checkQueue(
   const own = stack.isFromSam(resource)
     ? " Do that on a queue of your own, and give its QueueArn and QueueUrl in SqsSubscription."
     : "";
-  const set = cure(stack, `Set VisibilityTimeout: ${wanted}`, {
+  const set = cure(stack, `Set ${yaml(`VisibilityTimeout: ${wanted}`)}`, {
     cdk: `visibilityTimeout: Duration.seconds(${wanted})`,
   });
   const batching = known(window) ? ` after a batching window of ${window} s` : "";
@@ -109,10 +110,11 @@ function checkQueue(
   const attempts = options?.maxAttempts ?? DEFAULT_ATTEMPTS;
   const receives = attempts + 2;
   const letters = queue.fifo ? "<a FIFO queue's ARN>" : A_QUEUE;
-  const add = cure(stack, `Add RedrivePolicy: { deadLetterTargetArn: ${letters}, maxReceiveCount: ${receives} }`, {
+  const policy = yaml(`RedrivePolicy: { deadLetterTargetArn: ${letters}, maxReceiveCount: ${receives} }`);
+  const add = cure(stack, `Add ${policy}`, {
     cdk: `deadLetterQueue: { queue, maxReceiveCount: ${receives} }`,
   });
-  const isEarly = when(redrive, (policy) => !!policy && when(policy.maxReceiveCount, (n) => n <= attempts));
+  const isEarly = when(redrive, (given) => !!given && when(given.maxReceiveCount, (n) => n <= attempts));
   return [
     ...judge(
       any([isBelow(6, 0), when(window, (seconds) => isBelow(6, seconds))]),
@@ -125,7 +127,7 @@ function checkQueue(
       },
     ),
     ...judge(
-      when(redrive, (policy) => !policy),
+      when(redrive, (given) => !given),
       "it has a redrive policy",
       {
         code: "NO_REDRIVE",
@@ -138,7 +140,7 @@ function checkQueue(
       code: "REDRIVE_TOO_EARLY",
       severity: "warning",
       resource,
-      message: `Its maxReceiveCount of ${known(redrive)?.maxReceiveCount} is not above the app's maxAttempts of ${attempts}, so SQS could move a failing message before the app has recorded the cause. Set maxReceiveCount: ${receives}.`,
+      message: `Its maxReceiveCount of ${known(redrive)?.maxReceiveCount} is not above the app's maxAttempts of ${attempts}, so SQS could move a failing message before the app has recorded the cause. Set ${yaml(`maxReceiveCount: ${receives}`)}.`,
     }),
   ];
 }
@@ -157,11 +159,15 @@ function checkStream(mapping: Mapping, fn: StackFunction, options: Options | und
 
   const [setting, permission] = failureDestination(stack, fn, stack.isFromSam(resource));
   const keep = {
-    line: setting,
+    line: yaml(setting),
     serverless: `destinations: { onFailure: { type: sqs, arn: ${A_QUEUE} } }`,
     cdk: "onFailure: new SqsDlq(queue)",
   };
-  const limit = { line: "MaximumRetryAttempts: 10", serverless: "maximumRetryAttempts: 10", cdk: "retryAttempts: 10" };
+  const limit = {
+    line: yaml("MaximumRetryAttempts: 10"),
+    serverless: "maximumRetryAttempts: 10",
+    cdk: "retryAttempts: 10",
+  };
   const add = (...changes: (typeof keep)[]) => {
     const [line, serverless = "", cdk = ""] = (["line", "serverless", "cdk"] as const).map((form) =>
       changes.map((change) => change[form]).join(" and "),
@@ -197,11 +203,11 @@ function checkAsyncSources(qualifier: string, fn: StackFunction, stack: Stack): 
   const [setting, permission] = failureDestination(stack, fn, isSam);
   const invoked = /^\d+$/.test(qualifier) ? "<the version that is invoked>" : `"${qualifier}"`;
   const created = isSam
-    ? `EventInvokeConfig: { ${setting} } to ${fn.id}`
-    : `the resource { Type: AWS::Lambda::EventInvokeConfig, Properties: { FunctionName: !Ref ${fn.id}, Qualifier: ${invoked}, ${setting} } }`;
+    ? `${yaml(`EventInvokeConfig: { ${setting} }`)} to ${fn.id}`
+    : newResource("Lambda::EventInvokeConfig", `FunctionName: !Ref ${fn.id}, Qualifier: ${invoked}, ${setting}`);
   const add = cure(
     stack,
-    `Add ${config ? `${setting} to ${isSam ? `the EventInvokeConfig of ${fn.id}` : config}` : created}`,
+    `Add ${config ? `${yaml(setting)} to ${isSam ? `the EventInvokeConfig of ${fn.id}` : config}` : created}`,
     {
       serverless: `destinations: { onFailure: { type: sqs, arn: ${A_QUEUE} } } on the function`,
       cdk: "onFailure: new SqsDestination(queue)",

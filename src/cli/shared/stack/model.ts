@@ -25,6 +25,8 @@ export interface Stack {
   isFromSam(id: string | undefined): boolean;
   /** The line on which a resource is declared. */
   lineOf(id: string): number | undefined;
+  /** A piece of YAML as JSON, if people write this template in JSON. */
+  asJson(yaml: string): string | undefined;
 }
 
 export interface Note {
@@ -47,6 +49,8 @@ export interface Target {
   readonly kind: Kind | undefined;
   /** As the template gives it, so a literal ARN keeps its own region and account. Compare by `id`. */
   readonly arn: string;
+  /** Whether it was named by a queue's URL. */
+  readonly isByUrl: boolean;
   /** Set if the template declares it. */
   readonly id: string | undefined;
   /** The statements of its own resource policies. */
@@ -78,6 +82,8 @@ export interface Queue {
   readonly visibility: Setting<number>;
   readonly delay: Setting<number>;
   readonly redrive: Setting<{ readonly to: Target; readonly maxReceiveCount: Setting<number> } | undefined>;
+  /** The queues that may have it as their dead-letter queue, or `undefined` if all may. */
+  readonly redriveSources: Setting<readonly Target[] | undefined>;
 }
 
 export interface Topic {

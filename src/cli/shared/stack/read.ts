@@ -9,7 +9,7 @@ import { referrerFinderOf } from "./references.js";
 import { type Resource, resolveResources } from "./resolve.js";
 import { expandSam } from "./sam.js";
 import { finderOf } from "./targets.js";
-import { doubtIn, flagOf, numberOf, oneOrMany, type Setting, setting } from "./unresolved.js";
+import { doubtIn, flagOf, isUnresolved, numberOf, oneOrMany, type Setting, setting } from "./unresolved.js";
 
 export interface ReadOptions {
   /** Where the queues' URLs point, such as `http://127.0.0.1:4566`. By default they look like AWS's own. */
@@ -54,8 +54,10 @@ export async function readStack(file: string, { endpoint, parameters = {} }: Rea
     return doubt && !isTaken ? [{ resource: id, message: `Which function it feeds depends on ${doubt}.` }] : [];
   });
 
+  const tool = samIds.length > 0 ? "sam" : toolOf(body);
+
   return {
-    tool: samIds.length > 0 ? "sam" : toolOf(body),
+    tool,
     region,
     account,
     queues: ofType("SQS::Queue").map((queue) => readQueue(queue, find)),
@@ -81,6 +83,7 @@ export async function readStack(file: string, { endpoint, parameters = {} }: Rea
     isFromSam: (id) => id !== undefined && expanded[id] !== declared[id],
     // What SAM generates is found at the function that it comes from.
     lineOf: (id) => template.lineOf(id) ?? template.lineOf(samIds.findLast((each) => id.startsWith(each)) ?? ""),
+    asJson: (yaml) => (tool === "cdk" || tool === "serverless" ? undefined : template.asJson(yaml)),
   };
 }
 
@@ -169,7 +172,17 @@ function readQueue(queue: Resource, find: Stack["find"]): Queue {
     visibility: numberOf(properties.VisibilityTimeout, 30),
     delay: numberOf(properties.DelaySeconds, 0),
     redrive: unresolved ? { unresolved: String(unresolved) } : redrive,
+    redriveSources: readRedriveSources(jsonOf(properties.RedriveAllowPolicy), find),
   };
+}
+
+function readRedriveSources(policy: Setting<Fields | undefined>, find: Stack["find"]): Queue["redriveSources"] {
+  if (isUnresolved(policy)) return policy;
+  return setting(policy?.redrivePermission, (permission) =>
+    permission === "byQueue" || permission === "denyAll"
+      ? oneOrMany(policy?.sourceQueueArns).map((arn) => find(String(arn), "sqs"))
+      : undefined,
+  );
 }
 
 function readSubscription(id: string, properties: Fields, find: Stack["find"]): Subscription {

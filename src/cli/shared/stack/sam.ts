@@ -102,6 +102,7 @@ function expandFunction(id: string, properties: Fields, add: (id: string, type: 
 
   function trigger(name: string, type: string, event: Fields): void {
     const { EventBusName, Pattern: EventPattern, Schedule: ScheduleExpression, RoleArn } = event;
+    // SAM does not work out a reference in `Enabled`, so even one to a parameter that is false leaves the rule on.
     const State = event.Enabled === false ? "DISABLED" : event.State;
     // A dead-letter queue that SAM makes comes with its policy, and one that is given does not.
     const to = { Arn: target, DeadLetterConfig: { Arn: fieldsOf(event.DeadLetterConfig).Arn } };

@@ -55,6 +55,7 @@ export function finderOf(resources: readonly Resource[], home: Home): Stack["fin
     return {
       kind,
       arn,
+      isByUrl: kind === "sqs" && /^https?:/.test(reference),
       id: resource?.id,
       policy: own.flatMap(({ statements }) => statements),
       policies: own,

@@ -12,6 +12,8 @@ const TERRAFORM_BLOCK = /^(terraform|(resource|module|provider)( +"[^"\n]+")+) *
 export interface Template {
   readonly body: Fields;
   lineOf(id: string): number | undefined;
+  /** A setting or a value in YAML as it would be pasted here, if the template is JSON. */
+  asJson(yaml: string): string | undefined;
   /** An error in a resource, on the first line from its start that holds `word`. */
   fault(id: string, problem: string, word?: string): Error;
 }
@@ -26,8 +28,9 @@ export async function readTemplate(file: string): Promise<Template> {
   }
   const given = await readText(file);
   if (TERRAFORM_BLOCK.test(given)) throw terraform();
+  const isJson = given.trimStart().startsWith("{") && !/\.ya?ml$/i.test(file);
   // YAML would forgive some of what is wrong in JSON, and CloudFormation would not.
-  if (given.trimStart().startsWith("{") && !/\.ya?ml$/i.test(file)) await readDocuments(file);
+  if (isJson) await readDocuments(file);
 
   const { data: body, text, lineAt, offsetOf } = readYaml(file, given);
   if (body.terraform_version || (body.resource && !body.Resources)) throw terraform();
@@ -44,10 +47,23 @@ export async function readTemplate(file: string): Promise<Template> {
       const offset = offsetOf("Resources", id);
       return offset === undefined ? undefined : lineAt(offset);
     },
+    asJson: (yaml) => (isJson ? toJson(yaml) : undefined),
     fault(id, problem, word = "") {
       const start = offsetOf("Resources", id) ?? 0;
       const found = [text.indexOf(word, start), text.indexOf(word), start].find((offset) => offset >= 0);
       return new Error(`${file}:${lineAt(found ?? 0)}: ${id} ${problem}`);
     },
   };
+}
+
+/** Nothing if an odd name from the template has made the YAML invalid. */
+function toJson(yaml: string): string | undefined {
+  try {
+    const { piece } = readYaml("", `piece: [${yaml}]`).data;
+    const json = JSON.stringify(piece, (key, value) => (key === "Fn::GetAtt" ? value.split(/\.(.*)/, 2) : value));
+    // A setting goes inside the braces that are there already.
+    return /^\w+: /.test(yaml) ? json.slice(2, -2) : json.slice(1, -1);
+  } catch {
+    return undefined;
+  }
 }
