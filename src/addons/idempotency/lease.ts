@@ -1,5 +1,6 @@
 import { PostponedError, toError } from "../../core/base/errors.js";
 import type { IdempotencyRow, IdempotencyStore } from "../../core/base/store.js";
+import { StoredRow } from "../../core/base/stored-row.js";
 
 type Sufficiency = (outcome: string | undefined) => boolean;
 
@@ -7,17 +8,12 @@ type Sufficiency = (outcome: string | undefined) => boolean;
 export class Lease {
   /** What an earlier holder left, if it got as far as `handled` or `done`. */
   earlier: IdempotencyRow | undefined;
-  readonly #store: IdempotencyStore;
-  readonly #key: string;
+  readonly #row: StoredRow;
   readonly #until: number;
-  readonly #keepFor: number;
-  #revision: string | undefined;
 
   constructor(store: IdempotencyStore, key: string, duration: number, keepFor: number) {
-    this.#store = store;
-    this.#key = key;
+    this.#row = new StoredRow(store, key, keepFor);
     this.#until = Math.ceil(Date.now() + duration);
-    this.#keepFor = keepFor;
   }
 
   /**
@@ -37,41 +33,28 @@ export class Lease {
 
   async #take(suffices: Sufficiency): Promise<void> {
     if (await this.hold()) return;
-    const row = await this.#store.get(this.#key);
-    if (row && row.version !== 1) {
-      throw new PostponedError(
-        "STORE_VERSION",
-        `This release cannot read version ${row.version} of an idempotency row.`,
-      );
+    const { version = 1, live, isLeased } = await this.#row.read();
+    if (version !== 1) {
+      throw new PostponedError("STORE_VERSION", `This release cannot read version ${version} of an idempotency row.`);
     }
-    const live = row && row.expiresAt > Date.now() ? row : undefined;
     this.earlier = live && live.state !== "running" && suffices(live.outcome) ? live : undefined;
-    this.#revision = row?.revision;
     if (this.earlier?.state === "done") return;
-    if ((live && live.leaseUntil > Date.now()) || !(await this.hold(this.earlier?.outcome))) {
+    if (isLeased || !(await this.hold(this.earlier?.outcome))) {
       throw new PostponedError("IN_PROGRESS", "A duplicate of this event is still in progress.");
     }
   }
 
   /** Keeps the key, and notes the handler's outcome if there is one. */
   hold(outcome?: string): Promise<boolean> {
-    return this.#write(outcome ? "handled" : "running", this.#until, outcome);
+    return this.#row.write(outcome ? "handled" : "running", this.#until, outcome);
   }
 
   /** Lets the next delivery take the key at once. */
   release(outcome?: string): Promise<boolean> {
-    return this.#write(outcome ? "handled" : "running", 0, outcome);
+    return this.#row.write(outcome ? "handled" : "running", 0, outcome);
   }
 
   complete(outcome?: string): Promise<boolean> {
-    return this.#write("done", 0, outcome);
-  }
-
-  async #write(state: IdempotencyRow["state"], leaseUntil: number, outcome: string | undefined): Promise<boolean> {
-    const expiresAt = Math.ceil(Math.max(leaseUntil, Date.now() + this.#keepFor));
-    const row = { version: 1, revision: crypto.randomUUID(), state, leaseUntil, expiresAt, outcome } as const;
-    const written = await this.#store.put(this.#key, row, this.#revision);
-    if (written) this.#revision = row.revision;
-    return written;
+    return this.#row.write("done", 0, outcome);
   }
 }

@@ -1,5 +1,6 @@
 import { builtin } from "../../../core/base/builtin.js";
 import type { IdempotencyStore } from "../../../core/base/store.js";
+import { StoredRow } from "../../../core/base/stored-row.js";
 import { withTimeLimit } from "../../../core/base/time-limit.js";
 import type { Item } from "./item.js";
 import type { Thread } from "./thread.js";
@@ -37,27 +38,16 @@ export function threadRows(store: IdempotencyStore, patience: number): (item: It
   return async ({ channel, change }) => {
     const name = JSON.stringify([channel, change?.of]);
     const key = `slack:${builtin("node:crypto").createHash("sha256").update(name).digest("hex")}`;
-    const row = await inTime(() => store.get(key));
-    const live = row && row.expiresAt > Date.now() ? row : undefined;
+    const row = new StoredRow(store, key, KEEP_FOR);
+    const { live, isLeased } = await inTime(() => row.read());
     const thread: Thread | undefined = live?.outcome ? JSON.parse(live.outcome) : undefined;
     if (live && (live.version !== 1 || thread?.version !== 1)) throw new Error("A later release wrote the thread.");
-    let revision = row?.revision;
     return {
       thread,
-      isBusy: live !== undefined && live.leaseUntil > Date.now(),
-      async save(next, holdFor) {
-        const now = Date.now();
-        const own = {
-          version: 1,
-          revision: crypto.randomUUID(),
-          state: holdFor ? "running" : "done",
-          leaseUntil: holdFor ? Math.ceil(now + holdFor) : 0,
-          expiresAt: now + KEEP_FOR,
-          outcome: JSON.stringify(next),
-        } as const;
-        const isWritten = await inTime(() => store.put(key, own, revision));
-        if (isWritten) revision = own.revision;
-        return isWritten;
+      isBusy: isLeased,
+      save(next, holdFor) {
+        const leaseUntil = holdFor ? Math.ceil(Date.now() + holdFor) : 0;
+        return inTime(() => row.write(holdFor ? "running" : "done", leaseUntil, JSON.stringify(next)));
       },
     };
   };

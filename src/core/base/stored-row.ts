@@ -1,0 +1,31 @@
+import type { IdempotencyRow, IdempotencyStore } from "./store.js";
+
+/** One key of a store. A write goes through only if nobody else has written since this one last read or wrote. */
+export class StoredRow {
+  readonly #store: IdempotencyStore;
+  readonly #key: string;
+  readonly #keepFor: number;
+  #revision: string | undefined;
+
+  constructor(store: IdempotencyStore, key: string, keepFor: number) {
+    this.#store = store;
+    this.#key = key;
+    this.#keepFor = keepFor;
+  }
+
+  /** `live` is the row unless it has expired, and `isLeased` says whether someone is at work on it. */
+  async read(): Promise<{ version: number | undefined; live: IdempotencyRow | undefined; isLeased: boolean }> {
+    const row = await this.#store.get(this.#key);
+    this.#revision = row?.revision;
+    const live = row && row.expiresAt > Date.now() ? row : undefined;
+    return { version: row?.version, live, isLeased: live !== undefined && live.leaseUntil > Date.now() };
+  }
+
+  async write(state: IdempotencyRow["state"], leaseUntil: number, outcome: string | undefined): Promise<boolean> {
+    const expiresAt = Math.ceil(Math.max(leaseUntil, Date.now() + this.#keepFor));
+    const row = { version: 1, revision: crypto.randomUUID(), state, leaseUntil, expiresAt, outcome } as const;
+    const isWritten = await this.#store.put(this.#key, row, this.#revision);
+    if (isWritten) this.#revision = row.revision;
+    return isWritten;
+  }
+}
