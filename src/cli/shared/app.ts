@@ -6,7 +6,7 @@ import { toError } from "../../core/base/errors.js";
 import { beginInspection } from "../../core/base/process.js";
 import { type Fields, fieldsOf } from "../../core/base/values.js";
 import { ENTRYPOINT, Entrypoint } from "../../core/delivery/entrypoint.js";
-import { findCore } from "../../core/dispatch/core.js";
+import { type Core, findCore } from "../../core/dispatch/core.js";
 import { bundle, isFile } from "./bundle.js";
 import { adviceOnUnset, watchForUnset } from "./environment.js";
 import { readManifest } from "./manifest.js";
@@ -108,6 +108,23 @@ export function mainEntrypoint(app: string, exports: Fields): Entrypoint {
 /** The entrypoint of a handler that `lambda` made, or `undefined` for any other value. */
 export function entrypointBehind(handler: unknown): Entrypoint | undefined {
   return Object(handler)[ENTRYPOINT];
+}
+
+/** Tells `listener` of each entrypoint that is made for a router from now on. The router remembers only its last. */
+export function onEntrypoint(core: Core, listener: (entrypoint: Entrypoint) => void): void {
+  let latest = core.entrypoint;
+  Object.defineProperty(core, "entrypoint", {
+    get: () => latest,
+    set(entrypoint: Entrypoint) {
+      latest = entrypoint;
+      listener(entrypoint);
+    },
+  });
+}
+
+/** Whether an app's code takes its entrypoint from `eventyard/gcp`, and none from `eventyard/aws`. */
+export function isForGoogle(code: string): boolean {
+  return /["']eventyard\/gcp["']/.test(code) && !/["']eventyard\/aws["']/.test(code);
 }
 
 /** The entrypoint as `--topic` makes it: every event that it receives gets that topic. */

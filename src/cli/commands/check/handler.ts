@@ -2,7 +2,7 @@
 import { beginInspection } from "../../../core/base/process.js";
 import type { Entrypoint } from "../../../core/delivery/entrypoint.js";
 import { type Core, WATCHER } from "../../../core/dispatch/core.js";
-import { entrypointBehind, loadModule, mainEntrypoint } from "../../shared/app.js";
+import { entrypointBehind, loadModule, mainEntrypoint, onEntrypoint } from "../../shared/app.js";
 import type { StackFunction } from "../../shared/stack/model.js";
 import { isUnresolved, known } from "../../shared/stack/unresolved.js";
 import { yaml } from "./cures.js";
@@ -47,14 +47,10 @@ export async function loadHandler(file: string, { id: resource, handler }: Stack
   });
 }
 
-/** The entrypoints that are made from now on. A router itself remembers only its last. */
+/** The entrypoints that are made from now on. */
 function watchEntrypoints(): readonly Entrypoint[] {
   const made: Entrypoint[] = [];
-  const watch = (core: Core) =>
-    Object.defineProperty(core, "entrypoint", {
-      get: () => made.findLast((each) => each.core === core),
-      set: (entrypoint: Entrypoint) => made.push(entrypoint),
-    });
+  const watch = (core: Core) => onEntrypoint(core, (entrypoint) => made.push(entrypoint));
   Object.assign(globalThis, { [WATCHER]: watch });
   return made;
 }

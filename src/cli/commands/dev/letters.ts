@@ -1,11 +1,12 @@
 import { type Fields, fieldsOf } from "../../../core/base/values.js";
 import { parseText } from "../../../core/envelope/decode.js";
 import { HttpError } from "../../../edges/platforms/request.js";
-import { type Dead, MOVED, readDead } from "../dlq/dead.js";
+import { type Dead, readDead } from "../dlq/dead.js";
 import { fromSqs } from "../dlq/pulled.js";
 import { replaysOf } from "../dlq/replay.js";
 import type { DeadLetters } from "./cloud.js";
 import type { Feeder } from "./feeder.js";
+import { type LastDelivery, lastDeliveryIn, letterOf } from "./letter.js";
 import type { Letter, Trip } from "./model.js";
 import { arnOf, type LocalFunction, type Plan, takesFailures } from "./plan.js";
 import { Recent } from "./recent.js";
@@ -16,15 +17,12 @@ const MAX_FAILURES = 10_000;
 /** Seconds for which a replay hides the messages that it passes over. It shows them again when it ends. */
 const HIDDEN = 600;
 
-type LastFailure = Pick<Trip, "function" | "source" | "error"> & { topic: string | undefined };
-
 /** Lists the stack's dead letters, and replays them. */
 export class Letters implements DeadLetters {
   readonly #plan: Plan;
   readonly #services: Services;
   readonly #feeders: ReadonlyMap<string, Feeder>;
-  /** A message that SQS has moved does not say why it failed, but its last delivery was seen here. */
-  readonly #failures = new Recent<string, LastFailure>(MAX_FAILURES);
+  readonly #failures = new Recent<string, LastDelivery>(MAX_FAILURES);
   #replaying: Promise<unknown> = Promise.resolve();
 
   constructor(plan: Plan, services: Services, feeders: ReadonlyMap<string, Feeder>) {
@@ -33,9 +31,8 @@ export class Letters implements DeadLetters {
     this.#feeders = feeders;
   }
 
-  note({ record, error, source, events, function: from }: Trip): void {
-    if (!record || !error) return;
-    this.#failures.set(record, { function: from, source, error, topic: events[0]?.topic });
+  note(trip: Trip): void {
+    if (trip.record && trip.error) this.#failures.set(trip.record, lastDeliveryIn(trip));
   }
 
   async list(): Promise<Letter[]> {
@@ -110,24 +107,8 @@ export class Letters implements DeadLetters {
     );
     const dead = await readDead(pulled, { source: source && arnOf("sqs", source.name) });
     const target = this.#targetOf(dead, queue) ?? source?.id;
-    const last = this.#failures.get(message.MessageId);
-    // A letter does not say where in the code its error arose.
-    const { at, isOurs } = this.#failures.get(dead.letter.id ?? "")?.error ?? {};
-    const { route = dead.route, ...cause } = last?.error ?? { ...dead.cause, at, isOurs, route: undefined };
-    const letter: Letter = {
-      queue,
-      messageId: message.MessageId,
-      topic: last?.topic ?? dead.topic,
-      id: dead.id,
-      route,
-      cause,
-      move: last && dead.cause.code === MOVED ? dead.cause : undefined,
-      sentAt: dead.sentAt,
-      example: dead.example,
-      target,
-      obstacle: dead.obstacle ?? (target ? undefined : "Nothing says where it came from."),
-    };
-    return [letter, dead];
+    const [last, seen] = [message.MessageId, dead.letter.id ?? ""].map((id) => this.#failures.get(id));
+    return [letterOf(dead, { queue, messageId: message.MessageId, target }, last, seen?.error), dead];
   }
 
   /** The queue that the original came from, or else the function that it was given to. */

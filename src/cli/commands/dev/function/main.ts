@@ -5,14 +5,14 @@ import { stop as stopBundler } from "esbuild";
 import { toError } from "../../../../core/base/errors.js";
 import { beginInspection } from "../../../../core/base/process.js";
 import type { Fields } from "../../../../core/base/values.js";
-import { ENTRYPOINT, type Entrypoint } from "../../../../core/delivery/entrypoint.js";
+import type { Entrypoint } from "../../../../core/delivery/entrypoint.js";
 import { DELIVERY_RULES, type DeliveryOptions } from "../../../../core/delivery/options.js";
 import { type Core, findCore, WATCHER } from "../../../../core/dispatch/core.js";
 import { loadHash } from "../../../../core/outbox/hash.js";
 import type { Row } from "../../../../core/route-table/table.js";
 import type { Router } from "../../../../core/router/router.js";
 import { lambda } from "../../../../edges/platforms/aws.js";
-import { loadModule } from "../../../shared/app.js";
+import { entrypointBehind, loadModule } from "../../../shared/app.js";
 import { bundle } from "../../../shared/bundle.js";
 import { faultOf } from "../../../shared/cause.js";
 import { originOf } from "../../../shared/origin.js";
@@ -54,7 +54,7 @@ async function load(onSources: (files: string[]) => void): Promise<Handler> {
   delete process.env.AWS_PROFILE;
 
   const router = [exports.router, exports.default].find(findCore);
-  const own: Entrypoint | undefined = Object(exports[setup.handler])[ENTRYPOINT];
+  const own = entrypointBehind(exports[setup.handler]);
   const core = own?.core ?? findCore(router) ?? cores.findLast(entrypointOf);
   // A release that does not announce its routers could send from one that is not seen here.
   if (core && !cores.includes(core)) throw new Error(`${setup.file} uses an older eventyard than this command does.`);

@@ -4,6 +4,7 @@ import { type Dead, MOVED, readDead } from "../../dlq/dead.js";
 import { fromPubsub } from "../../dlq/pulled.js";
 import { replaysOf } from "../../dlq/replay.js";
 import type { DeadLetters } from "../cloud.js";
+import { type LastDelivery, lastDeliveryIn, letterOf } from "../letter.js";
 import type { Letter, Publication, Trip } from "../model.js";
 import { APP } from "../plan.js";
 import { Backlog, type Held } from "./backlog.js";
@@ -21,7 +22,7 @@ export interface Receiver {
 export class GoogleLetters implements DeadLetters {
   readonly backlog = new Backlog();
   readonly #receiver: Receiver;
-  readonly #lastTrips = new WeakMap<Held, Pick<Trip, "source" | "error"> & { topic: string | undefined }>();
+  readonly #lastTrips = new WeakMap<Held, LastDelivery>();
   /** The letters of the request under way. The next call of `note` brings their trip. */
   readonly #fresh: Held[] = [];
 
@@ -33,8 +34,8 @@ export class GoogleLetters implements DeadLetters {
     this.#fresh.push(this.backlog.add(message));
   }
 
-  note({ source, error, events }: Trip): void {
-    for (const held of this.#fresh.splice(0)) this.#lastTrips.set(held, { source, error, topic: events[0]?.topic });
+  note(trip: Trip): void {
+    for (const held of this.#fresh.splice(0)) this.#lastTrips.set(held, lastDeliveryIn(trip));
   }
 
   async list(): Promise<Letter[]> {
@@ -76,15 +77,8 @@ export class GoogleLetters implements DeadLetters {
     const dead = await readDead(fromPubsub({ message }));
     const last = this.#lastTrips.get(held);
     const isMoved = dead.cause.code === MOVED;
-    const { route = dead.route, ...cause } = last?.error ?? { ...dead.cause, route: undefined };
     // Another trigger's event goes straight to the function again, but a letter needs a message to travel in.
     const target = last?.source ? topicId(nameIn(last.source)) : isMoved ? APP : topicId(INBOX);
-    const { id, sentAt, example, obstacle } = dead;
-    const move = isMoved && last?.error ? dead.cause : undefined;
-    const topic = last?.topic ?? dead.topic;
-    return [
-      { queue: DEAD_LETTER_TOPIC, messageId, topic, id, route, cause, move, sentAt, example, target, obstacle },
-      dead,
-    ];
+    return [{ ...letterOf(dead, { queue: DEAD_LETTER_TOPIC, messageId, target }, last), target }, dead];
   }
 }
