@@ -7,7 +7,9 @@ import { describeOrigin } from "../../shared/origin.js";
 import { OUR_FAULT } from "../../shared/our-fault.js";
 import { type AppArgument, appOf, parameterOption } from "../../shared/stack/option.js";
 import { harmless, paint, print, type ReportOptions } from "../../shared/terminal.js";
-import { AwsCloud } from "./aws-cloud.js";
+import { AwsCloud } from "./aws/cloud.js";
+import { Services } from "./aws/services.js";
+import { templatePlan } from "./aws/template-plan.js";
 import type { Cloud } from "./cloud.js";
 import { GoogleCloud } from "./google/cloud.js";
 import { isGoogleApp } from "./google/detect.js";
@@ -16,8 +18,6 @@ import { LocalStack, type Narrator } from "./local-stack.js";
 import { DIFFERENCES } from "./model.js";
 import { defaultPlan, generalLimits, type Plan } from "./plan.js";
 import { DEFAULT_PORT, serve } from "./server.js";
-import { Services } from "./services.js";
-import { templatePlan } from "./template-plan.js";
 
 interface DevOptions extends ReportOptions {
   template?: string;

@@ -4,8 +4,8 @@ import { fieldsOf } from "../../../core/base/values.js";
 import { parseText } from "../../../core/envelope/decode.js";
 import { stringsOf } from "../../../core/envelope/layer.js";
 import { HttpError } from "../../../edges/platforms/request.js";
+import type { QueueMessage } from "./aws/services.js";
 import type { Original } from "./model.js";
-import type { QueueMessage } from "./services.js";
 
 export function originalOfMessage(queue: string, message: QueueMessage): Original {
   const { MessageId, Body, Attributes, MessageAttributes } = message;

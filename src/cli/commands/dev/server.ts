@@ -7,9 +7,9 @@ import { aString, checkOptions, type Rule, required } from "../../../core/base/o
 import { fieldsOf, isObject } from "../../../core/base/values.js";
 import { parseText } from "../../../core/envelope/decode.js";
 import { HttpError, readBody } from "../../../edges/platforms/request.js";
+import { MAX_PAYLOAD } from "./aws/lambda-rules.js";
 import { ownFile } from "./files.js";
 import { HOST, refusalOf } from "./guard.js";
-import { MAX_PAYLOAD } from "./lambda-rules.js";
 import type { LocalStack } from "./local-stack.js";
 import type { Submission } from "./model.js";
 

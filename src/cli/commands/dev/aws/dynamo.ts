@@ -1,4 +1,4 @@
-import { type Fields, fieldsOf } from "../../../core/base/values.js";
+import { type Fields, fieldsOf } from "../../../../core/base/values.js";
 
 type Answer = [status: number, body: Fields];
 

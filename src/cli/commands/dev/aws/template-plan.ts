@@ -1,12 +1,11 @@
 import { basename } from "node:path";
-import { fieldsOf } from "../../../core/base/values.js";
-import { parseText } from "../../../core/envelope/decode.js";
-import { environmentOf } from "../../shared/stack/environment.js";
-import type { Stack, StackFunction, Target } from "../../shared/stack/model.js";
-import type { AppArgument } from "../../shared/stack/option.js";
-import { assignApps, readStack } from "../../shared/stack/read.js";
-import { doubtIn, explained, isUnresolved, type Setting } from "../../shared/stack/unresolved.js";
-import { filterOf } from "./lambda-rules.js";
+import { fieldsOf } from "../../../../core/base/values.js";
+import { parseText } from "../../../../core/envelope/decode.js";
+import { environmentOf } from "../../../shared/stack/environment.js";
+import type { Stack, StackFunction, Target } from "../../../shared/stack/model.js";
+import type { AppArgument } from "../../../shared/stack/option.js";
+import { assignApps, readStack } from "../../../shared/stack/read.js";
+import { doubtIn, explained, isUnresolved, type Setting } from "../../../shared/stack/unresolved.js";
 import {
   ACCOUNT,
   type LocalFunction,
@@ -15,7 +14,8 @@ import {
   type LocalSubscription,
   type Plan,
   REGION,
-} from "./plan.js";
+} from "../plan.js";
+import { filterOf } from "./lambda-rules.js";
 
 const SEND_INSTEAD = "Send the function a sample from the page.";
 

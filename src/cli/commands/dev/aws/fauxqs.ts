@@ -1,13 +1,13 @@
 import { createHash } from "node:crypto";
 import { isBuiltin } from "node:module";
 import type { buildApp } from "fauxqs";
-import { escapeUnits } from "../../../core/base/log.js";
-import { type Fields, fieldsOf, listOf } from "../../../core/base/values.js";
-import { parseText } from "../../../core/envelope/decode.js";
+import { escapeUnits } from "../../../../core/base/log.js";
+import { type Fields, fieldsOf, listOf } from "../../../../core/base/values.js";
+import { parseText } from "../../../../core/envelope/decode.js";
+import { refusalOf } from "../guard.js";
+import { REGION } from "../plan.js";
 import { dynamoActionOf, storeTables } from "./dynamo.js";
-import { refusalOf } from "./guard.js";
 import { markMoves } from "./moves.js";
-import { REGION } from "./plan.js";
 
 export type Fauxqs = Awaited<ReturnType<typeof buildApp>>;
 

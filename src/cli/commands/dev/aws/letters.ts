@@ -1,15 +1,15 @@
-import { type Fields, fieldsOf } from "../../../core/base/values.js";
-import { parseText } from "../../../core/envelope/decode.js";
-import { HttpError } from "../../../edges/platforms/request.js";
-import { type Dead, readDead } from "../dlq/dead.js";
-import { fromSqs } from "../dlq/pulled.js";
-import { replaysOf } from "../dlq/replay.js";
-import type { DeadLetters } from "./cloud.js";
+import { type Fields, fieldsOf } from "../../../../core/base/values.js";
+import { parseText } from "../../../../core/envelope/decode.js";
+import { HttpError } from "../../../../edges/platforms/request.js";
+import { type Dead, readDead } from "../../dlq/dead.js";
+import { fromSqs } from "../../dlq/pulled.js";
+import { replaysOf } from "../../dlq/replay.js";
+import type { DeadLetters } from "../cloud.js";
+import { type LastDelivery, lastDeliveryIn, letterOf } from "../letter.js";
+import type { Letter, Trip } from "../model.js";
+import { arnOf, type LocalFunction, type Plan, takesFailures } from "../plan.js";
+import { Recent } from "../recent.js";
 import type { Feeder } from "./feeder.js";
-import { type LastDelivery, lastDeliveryIn, letterOf } from "./letter.js";
-import type { Letter, Trip } from "./model.js";
-import { arnOf, type LocalFunction, type Plan, takesFailures } from "./plan.js";
-import { Recent } from "./recent.js";
 import type { QueueMessage, Services } from "./services.js";
 
 /** How many failed messages are remembered. */

@@ -1,14 +1,14 @@
 // What Lambda hands a function, and what it makes of the answer.
 
-import type { Cause } from "../../../core/base/log.js";
-import { type Fields, fieldsOf } from "../../../core/base/values.js";
-import { parseText } from "../../../core/envelope/decode.js";
-import { toLambdaRecord } from "../../../core/envelope/sqs-message.js";
-import { pattern } from "../../../core/filter/pattern/pattern.js";
-import { Router } from "../../../core/router/router.js";
+import type { Cause } from "../../../../core/base/log.js";
+import { type Fields, fieldsOf } from "../../../../core/base/values.js";
+import { parseText } from "../../../../core/envelope/decode.js";
+import { toLambdaRecord } from "../../../../core/envelope/sqs-message.js";
+import { pattern } from "../../../../core/filter/pattern/pattern.js";
+import { Router } from "../../../../core/router/router.js";
+import type { Result } from "../function/protocol.js";
+import { arnOf, type LocalMapping, REGION } from "../plan.js";
 import { md5 } from "./fauxqs.js";
-import type { Result } from "./function/protocol.js";
-import { arnOf, type LocalMapping, REGION } from "./plan.js";
 import type { QueueMessage } from "./services.js";
 
 export const MAX_PAYLOAD = 6_291_456;

@@ -1,9 +1,9 @@
-import { type Fields, fieldsOf, listOf, textOf } from "../../../core/base/values.js";
-import { HttpError } from "../../../edges/platforms/request.js";
+import { type Fields, fieldsOf, listOf, textOf } from "../../../../core/base/values.js";
+import { HttpError } from "../../../../edges/platforms/request.js";
+import { HOST } from "../guard.js";
+import type { Depth, Submission } from "../model.js";
+import { arnOf, isFifo, type LocalQueue, type LocalTopic, type Plan, queueUrl } from "../plan.js";
 import { type Fauxqs, loadFauxqs } from "./fauxqs.js";
-import { HOST } from "./guard.js";
-import type { Depth, Submission } from "./model.js";
-import { arnOf, isFifo, type LocalQueue, type LocalTopic, type Plan, queueUrl } from "./plan.js";
 
 /** A message as SQS's API gives it. */
 export interface QueueMessage {
