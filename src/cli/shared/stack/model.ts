@@ -90,7 +90,6 @@ export interface Topic {
   readonly id: string;
   readonly name: string;
   readonly arn: string;
-  readonly fifo: boolean;
   readonly contentBasedDeduplication: Setting<boolean>;
 }
 

@@ -156,11 +156,12 @@ function jsonOf(value: unknown): Setting<Fields | undefined> {
 function readTopic({ id, properties, identity }: Resource): Topic {
   const { name, arn } = identity as Identity;
   const contentBasedDeduplication = flagOf(properties.ContentBasedDeduplication);
-  return { id, name, arn, fifo: name.endsWith(".fifo"), contentBasedDeduplication };
+  return { id, name, arn, contentBasedDeduplication };
 }
 
 function readQueue(queue: Resource, find: Stack["find"]): Queue {
   const { properties, identity } = queue;
+  const { name, ref } = identity as Identity;
   const policy = jsonOf(properties.RedrivePolicy);
   const { deadLetterTargetArn, maxReceiveCount, unresolved } = fieldsOf(policy);
   const redrive = deadLetterTargetArn
@@ -168,7 +169,8 @@ function readQueue(queue: Resource, find: Stack["find"]): Queue {
     : undefined;
   return {
     ...readTopic(queue),
-    url: (identity as Identity).ref,
+    url: ref,
+    fifo: name.endsWith(".fifo"),
     visibility: numberOf(properties.VisibilityTimeout, 30),
     delay: numberOf(properties.DelaySeconds, 0),
     redrive: unresolved ? { unresolved: String(unresolved) } : redrive,
