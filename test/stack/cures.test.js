@@ -134,6 +134,7 @@ describe("every cure works when it is pasted", () => {
     );
     for (const step of findings.filter((each) => !isForLetters(each)).flatMap(stepsOf)) paste(step, Resources);
     expect(await check({ Resources }, { app })).toEqual(NOTHING);
+    expect(stdout).toContain("Then name that resource in the DependsOn of Uploads.");
   });
 
   it("in place of SAM's SqsSubscription, which takes no settings", async () => {

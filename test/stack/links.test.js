@@ -1,5 +1,6 @@
 // Links that have their permissions and still carry nothing, or carry an event back. Each is checked again with its cure.
 import { expect, it } from "vitest";
+import { parse } from "yaml";
 import { allow, arn, documentOf, handlers, queue, Ref, resource } from "./parts.js";
 import { check, NOTHING } from "./support.js";
 
@@ -37,6 +38,8 @@ const trusting = (service) =>
 const [group, byContent] = [{ SqsParameters: { MessageGroupId: "all" } }, { ContentBasedDeduplication: true }];
 const keeping = { EventInvokeConfig: { DestinationConfig: { OnSuccess: { Type: "SQS", Destination: arn("Done") } } } };
 const uploads = { source: ["aws.s3"], detail: { bucket: { name: [Ref("Files")] } } };
+const hasty = (more) =>
+  queue({ VisibilityTimeout: 18, RedrivePolicy: { deadLetterTargetArn: arn("Dead"), maxReceiveCount: 2 }, ...more });
 const admitting = (RedriveAllowPolicy) => resource("SQS::Queue", { RedriveAllowPolicy });
 const only = (...names) => ({
   redrivePermission: "byQueue",
@@ -58,8 +61,8 @@ it.for([
   [
     "a delay that outlasts the queue's retention",
     ["Inbox"],
-    { Inbox: queue({ DelaySeconds: 300, MessageRetentionPeriod: 60 }) },
-    { Inbox: queue({ DelaySeconds: 300, MessageRetentionPeriod: 345_600 }) },
+    { Inbox: hasty({ DelaySeconds: 300, MessageRetentionPeriod: 60 }) },
+    { Inbox: hasty({ DelaySeconds: 300, MessageRetentionPeriod: 345_600 }) },
   ],
   ["a FIFO destination", ["Fn"], { Fn: keeping, Done: resource("SQS::Queue", FIFO) }, { Done: resource("SQS::Queue") }],
   [
@@ -71,14 +74,14 @@ it.for([
   [
     "a dead-letter queue that admits no queue",
     ["Inbox"],
-    { Dead: admitting('{ "redrivePermission": "denyAll" }') },
-    { Dead: resource("SQS::Queue") },
+    { Dead: admitting({ redrivePermission: "denyAll", sourceQueueArns: [arn("Inbox")] }) },
+    { Dead: admitting({ redrivePermission: "allowAll" }) },
   ],
   [
     "a dead-letter queue that admits another queue",
     ["Inbox"],
     { Inbox: queue({ QueueName: "inbox" }), Dead: admitting(only("other")) },
-    { Dead: admitting(only("other", "inbox")) },
+    { Dead: admitting(JSON.stringify(only("other", "inbox"))) },
   ],
   [
     "a bucket that tells EventBridge nothing",
@@ -154,17 +157,116 @@ it("names a function that never runs, and a permission that has no subscription"
   expect([found, unchecked.map(({ resource }) => resource)]).toEqual([[], ["Fn", "Permit"]]);
 });
 
+it("names a policy or a permission whose sender is not connected", async () => {
+  const permit = (service, id) =>
+    resource("Lambda::Permission", {
+      FunctionName: Ref("Fn"),
+      Principal: `${service}.amazonaws.com`,
+      SourceArn: arn(id),
+    });
+  const { found, unchecked } = await check(
+    stack({
+      Fn: { DeadLetterQueue: { Type: "SQS", TargetArn: arn("Dead") } },
+      A: topic(),
+      B: resource("SNS::Topic"),
+      Both: policy(from("A"), from("B")),
+      Files: resource("S3::Bucket"),
+      ForFiles: permit("s3", "Files"),
+      Aimless: resource("Events::Rule"),
+      ForRule: permit("events", "Aimless"),
+    }),
+    { app },
+  );
+  expect([found, unchecked.map(({ message }) => /lets (\w+)/.exec(message)[1]).sort()]).toEqual([
+    [],
+    ["Aimless", "B", "Files"],
+  ]);
+});
+
+it("names each source that is off, or that may be", async () => {
+  const alone = (id) => ({
+    [id]: resource("Serverless::Function", { DeadLetterQueue: { Type: "SQS", TargetArn: arn("Dead") } }),
+  });
+  const Fn = {
+    DeadLetterQueue: { Type: "SQS", TargetArn: arn("Dead") },
+    Events: {
+      From: { Type: "SQS", Properties: { Queue: arn("Inbox"), Enabled: Ref("Switch") } },
+      Rule: { Type: "EventBridgeRule", Properties: { Pattern: { source: ["shop"] }, State: Ref("Switch") } },
+    },
+  };
+  const template = stack({
+    Fn,
+    ...alone("Paged"),
+    ...alone("Sensed"),
+    Timed: resource("Serverless::Function", { Events: { Tick: { Type: "Schedule", Properties: { Enabled: "no" } } } }),
+    Alarm: resource("CloudWatch::Alarm", { ActionsEnabled: false, AlarmActions: [arn("Paged")] }),
+    Sensor: resource("IoT::TopicRule", {
+      TopicRulePayload: { RuleDisabled: true, Actions: [{ Lambda: { FunctionArn: arn("Sensed") } }] },
+    }),
+  });
+  const { found, unchecked } = await check({ Parameters: { Switch: { Type: "String" } }, ...template }, { apps: [] });
+  expect([
+    found,
+    unchecked
+      .filter(({ message }) => /(en|dis)abled/.test(message))
+      .map(({ resource }) => resource)
+      .sort(),
+  ]).toEqual([[], ["Alarm", "FnFrom", "FnRule", "Sensor", "TimedTick"]]);
+});
+
+it("warns of a message that expires on its way to the dead-letter queue, or in it", async () => {
+  const kept = (MessageRetentionPeriod) =>
+    stack({ Inbox: queue({ MessageRetentionPeriod }), Dead: resource("SQS::Queue", { MessageRetentionPeriod }) });
+  const { found, findings } = await check(kept(10 * 180), { app });
+  expect(found).toEqual(["warning NO_REDRIVE Inbox", "warning NO_REDRIVE Dead"]);
+  expect(await check(kept(/MessageRetentionPeriod: (\d+)/.exec(findings[0].message)[1]), { app })).toEqual(NOTHING);
+});
+
+it("finds a store's table that has another key", async () => {
+  const store = {
+    app: handlers({
+      handler: ['router.use(idempotent({ store: dynamoStore({ tableName: env.TABLE }) })); router.on("**", work)'],
+    }),
+  };
+  const using = (Table) =>
+    stack({ Fn: { Environment: { Variables: { DEAD: Ref("Dead"), TABLE: Ref("Table") } } }, Table });
+  const KeySchema = [{ AttributeName: "id" }, { AttributeName: "sk" }];
+  const { found, findings } = await check(using(resource("DynamoDB::Table", { KeySchema })), store);
+  expect(found).toEqual(["error CANNOT_DELIVER Table"]);
+  expect(
+    (await check(using(resource("Serverless::SimpleTable", { PrimaryKey: { Name: "id", Type: "Number" } })), store))
+      .found,
+  ).toEqual(found);
+  expect(await check(using(parse(/the resource (.*)\./.exec(findings[0].message)[1])), store)).toEqual(NOTHING);
+  expect(await check(using(resource("Serverless::SimpleTable")), store)).toEqual(NOTHING);
+});
+
+it("warns of failures that go to the topic which invokes the function", async () => {
+  const failingTo = (Type, TargetArn) =>
+    stack({
+      Fn: { Events: { From: { Type: "SNS", Properties: { Topic: Ref("A") } } }, DeadLetterQueue: { Type, TargetArn } },
+      A: resource("SNS::Topic"),
+    });
+  expect((await check(failingTo("SNS", Ref("A")), { app })).found).toEqual(["warning FEEDS_ITSELF Fn"]);
+  expect(await check(failingTo("SQS", arn("Dead")), { app })).toEqual(NOTHING);
+});
+
 it("ends a loop when the app forwards to another destination", async () => {
   const to = (name) => ({ app: handlers({ handler: [`router.on({ forward: sqs({ queueUrl: env.${name} }) })`] }) });
   expect((await check(stack({}), to("INBOX"))).found).toEqual(["warning FEEDS_ITSELF Fn"]);
   expect(await check(stack({}), to("DEAD"))).toEqual(NOTHING);
+  const Properties = { Queue: arn("Inbox"), FilterCriteria: { Filters: [{ Pattern: "{}" }] } };
+  expect(await check(stack({ Fn: { Events: { From: { Type: "SQS", Properties } } } }), to("INBOX"))).toMatchObject({
+    found: [],
+    unchecked: [{ message: expect.stringContaining("the filter of FnFrom") }],
+  });
 });
 
 it.for([
   [60, ["Inbox"]],
   [901, []],
 ])("names an unknown delay only if a retention of %i s could be too short", async ([MessageRetentionPeriod, named]) => {
-  const Inbox = queue({ DelaySeconds: Ref("Delay"), MessageRetentionPeriod });
+  const Inbox = hasty({ DelaySeconds: Ref("Delay"), MessageRetentionPeriod });
   const { found, unchecked } = await check({ Parameters: { Delay: { Type: "Number" } }, ...stack({ Inbox }) }, { app });
   expect([found, unchecked.map(({ resource }) => resource)]).toEqual([[], named]);
 });

@@ -60,6 +60,42 @@ describe("several functions", () => {
     expect(await check(stack, withApps({ ...apps, Bill: [`${route}; router.on("${wider}", work)`] }))).toEqual(NOTHING);
   });
 
+  it.for([
+    ["a rule for it", { Pattern: { "detail-type": ["orders.priced"] } }, []],
+    ["a rule for another topic", { Pattern: { "detail-type": ["orders.pricd"] } }, ["no subscription or rule"]],
+    ["a rule on another bus", { EventBusName: undefined }, ["no subscription or rule"]],
+    ["a rule that rewrites it", { InputPath: "$.detail.data" }, ["how ShipFrom rewrites it"]],
+  ])("follow an event through a bus that has %s", async ([, more, notes]) => {
+    const rule = event("EventBridgeRule", { EventBusName: Ref("Bus"), Pattern: { source: ["shop"] }, ...more });
+    const parts = [
+      reader("Price"),
+      fn("Ship", rule, { EventInvokeConfig: KEEPS }),
+      { Bus: resource("Events::EventBus", { Name: "shop" }) },
+    ];
+    const forward = 'eventBridge({ bus: "shop", source: "shop", topic: "orders.priced" })';
+    const { found, unchecked } = await check(
+      template(parts),
+      withApps(
+        { Price: [`router.on({ forward: ${forward} })`], Ship: ['router.on("orders.*", work)'] },
+        '\nimport { eventBridge } from "eventyard/eventbridge";',
+      ),
+    );
+    expect([found, unchecked]).toEqual([
+      [],
+      notes.map((text) => ({ resource: "Ship", message: expect.stringContaining(text) })),
+    ]);
+  });
+
+  it("are named as unchecked if no route could take an event from their sources", async () => {
+    const routes = {
+      Empty: [""],
+      Other: ['router.on("aws.sns.*", work)'],
+      Own: ['router.on("aws.sqs.*", work); router.on("aws.sns.*", work)'],
+    };
+    const report = await check(template(Object.keys(routes).map((id) => reader(id))), withApps(routes));
+    expect([report.found, named(report)]).toEqual([[], ["Empty", "Other"]]);
+  });
+
   it("are named as unchecked if they touch the path and are given no app", async () => {
     const report = await check(
       template([reader("Price"), reader("Ship")], { Ship: Ref("ShipQueue") }),
@@ -71,6 +107,21 @@ describe("several functions", () => {
 });
 
 describe("a handler", () => {
+  it("must name an export", async () => {
+    const report = await check(template([reader("Fn", {}, { Handler: "index" })]), withApps({ Fn: [] }));
+    expect(report.findings).toMatchObject([
+      { code: "NO_HANDLER", message: expect.stringContaining("Set Handler: index.handler.") },
+    ]);
+  });
+
+  it.for([
+    ["fails unawaited", '(async () => { throw new Error("no database"); })();', "The app failed: no database"],
+    ["ends the process", "process.exit(0);", "app.mjs ended the process as it loaded"],
+  ])("is not passed if its module %s", async ([, line, complaint]) => {
+    const { code, stdout, stderr } = await runCheck(template([reader("Fn")]), withApps({ Fn: [] }, line));
+    expect([code, stdout, stderr]).toEqual([2, "", expect.stringContaining(complaint)]);
+  });
+
   it("is judged by its own options, or is unchecked if they cannot be told", async () => {
     const ignoring = (id, more) => ({ ...reader(id), ...fn(id, event("SQS", { Queue: arn(`${id}Queue`) }), more) });
     const vendors = { Handler: "/opt/nodejs/node_modules/vendor/handler.handler" };
@@ -239,7 +290,7 @@ it("says how long an outage each source survives", async () => {
     ],
     Refused: [4 * 180, "deadLetter, redeliver: backoff()", reader("Refused", {}, { Policies: [] })],
     Aged: [2 * 180, "deadLetter, maxAge: 200_000", reader("Aged")],
-    Expires: [600, "", reader("Expires", { RedrivePolicy: undefined, MessageRetentionPeriod: 600 })],
+    Expires: [3 * 180, "", reader("Expires", { RedrivePolicy: undefined, MessageRetentionPeriod: 600 })],
     Old: [3600, "deadLetter, maxAge: 3_600_000", stream("Old")],
     Kept: [48 * 3600, "", stream("Kept")],
     Limited: [0, "", stream("Limited", { MaximumRetryAttempts: 3 })],

@@ -52,7 +52,7 @@ function checkAdmitted({ id, redrive }: Queue, stack: Stack): Result[] {
     `${letters.id} may be its dead-letter queue`,
     cannotDeliver(
       id,
-      `The RedriveAllowPolicy of ${letters.id} does not admit it, so SQS refuses its redrive policy. List its ARN there, or remove that policy.`,
+      `The RedriveAllowPolicy of ${letters.id} does not admit it, so SQS refuses its redrive policy. Replace it with ${yaml("RedriveAllowPolicy: { redrivePermission: allowAll }")}. To keep byQueue, name this queue and spell out its ARN, because a reference to it would be circular.`,
     ),
   );
 }

@@ -35,6 +35,8 @@ export function checkDelivery(delivery: Delivery, stack: Stack): Result[] {
     return judge(any([not(isGranted), isDenied]), what, fault(cause, sentences.filter(Boolean).join(" ")));
   };
   const forKey = `Add the statement ${yaml(statement(USE_KEY, '"*"', principalLine(service)))} to the KeyPolicy of ${to.key?.id}.`;
+  // S3 tries a notification's destination as it makes the bucket.
+  const order = service === "s3" && stack.tool !== "cdk" ? ` Then name that resource in the DependsOn of ${id}.` : "";
   const otherKey =
     to.kind === "sqs"
       ? cure(stack, `Replace its KmsMasterKeyId with ${yaml("SqsManagedSseEnabled: true")}`, {
@@ -42,7 +44,7 @@ export function checkDelivery(delivery: Delivery, stack: Stack): Result[] {
         })
       : "Remove its KmsMasterKeyId, or give it a key of your own whose policy names the service.";
   return [
-    ...check(to, actions, permit(delivery, actions, stack)),
+    ...check(to, actions, permit(delivery, actions, stack) + order),
     ...checkRivals(delivery, actions, effect, stack),
     ...(to.key ? check(to.key, USE_KEY, forKey) : []),
     ...(to.hasAwsKey

@@ -46,11 +46,18 @@ export function destinationsOf(fn: StackFunction, app: App | undefined, stack: S
 
 /** Whether what an app sends gets to a function, directly or through subscriptions and rules. */
 export function reaches(write: Write, fn: StackFunction, stack: Stack): Answer {
-  const inputs = [stack.find(fn.arn), ...[...activeMappings(fn), ...fn.pipes].map(({ source }) => source)];
+  const inputs = [
+    ...[stack.find(fn.arn), ...fn.pipes.map(({ source }) => source)].map((source) => ({ source, passes: true })),
+    ...activeMappings(fn).map(({ id, source, filters }) => ({
+      source,
+      passes: filters.length === 0 || { unresolved: `the filter of ${id}` },
+    })),
+  ];
 
   /** `passed` holds the links that led to the target. */
   function leadsThere(target: Target, passed: readonly object[]): Answer {
-    if (inputs.some((input) => isSame(input, target))) return true;
+    const entrances = inputs.filter(({ source }) => isSame(source, target));
+    if (entrances.length > 0) return any(entrances.map(({ passes }) => passes));
     const links = [
       ...stack.subscriptions
         .filter(({ topic }) => isSame(topic, target))

@@ -1,10 +1,13 @@
 // Loads an app, and finds the entrypoint behind the handler that its template names.
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { beginInspection } from "../../../core/base/process.js";
+import type { Fields } from "../../../core/base/values.js";
 import type { Entrypoint } from "../../../core/delivery/entrypoint.js";
 import { type Core, WATCHER } from "../../../core/dispatch/core.js";
 import { entrypointBehind, loadModule, mainEntrypoint, onEntrypoint } from "../../shared/app.js";
 import type { StackFunction } from "../../shared/stack/model.js";
 import { isUnresolved, known } from "../../shared/stack/unresolved.js";
+import { complain, EXIT } from "../../shared/terminal.js";
 import { yaml } from "./cures.js";
 import type { Result } from "./findings.js";
 
@@ -19,7 +22,7 @@ export interface Handler {
 export async function loadHandler(file: string, { id: resource, handler }: StackFunction): Promise<Handler> {
   beginInspection();
   const watched = watchEntrypoints();
-  const exports = await loadModule(file);
+  const exports = await loadWhole(file);
   const made = watched.filter(({ transports }) => transports.includes("sqs"));
   // As Lambda reads it: the module's name ends at the first dot, and the rest is a path among its exports.
   const [, module, name = "handler"] = /^((?:.*\/)?[^./]*)\.([^/]+)$/.exec(known(handler) ?? "") ?? [];
@@ -36,6 +39,10 @@ export async function loadHandler(file: string, { id: resource, handler }: Stack
     const message = `Its handler is ${handler}, and ${file} exports no function ${name}, so every invocation would fail. ${mend} ${name} = lambda(router).`;
     return found({ code: "NO_HANDLER", severity: "error", resource, message });
   }
+  if (module === undefined && known(handler)) {
+    const message = `Its handler is ${handler}, which names no export, so every invocation would fail. Set ${yaml(`Handler: ${String(handler).replace(/\.$/, "")}.handler`)}.`;
+    return found({ code: "NO_HANDLER", severity: "error", resource, message });
+  }
   if (isUnresolved(handler))
     return found({ resource, message: `Which export it runs depends on ${handler.unresolved}.` });
   if (entrypoint) return found();
@@ -45,6 +52,23 @@ export async function loadHandler(file: string, { id: resource, handler }: Stack
     resource,
     message: `${file} calls lambda() ${made.length} times, and its export ${name} does not show which one it runs, so its options cannot be seen. Export a wrapped handler as Object.assign(wrap(inner), inner).`,
   });
+}
+
+/** An app that ends the process as it loads, or whose first steps fail unawaited, would never serve an event. */
+async function loadWhole(file: string): Promise<Fields> {
+  const ended = () => {
+    if (process.exitCode === EXIT.unusable) return; // that has been explained
+    complain(`${file} ended the process as it loaded, so nothing was checked.`);
+    process.exitCode = EXIT.unusable;
+  };
+  process.once("exit", ended);
+  try {
+    const exports = await loadModule(file);
+    await nextTurn(); // in which Node reports a rejection that nobody handled
+    return exports;
+  } finally {
+    process.off("exit", ended);
+  }
 }
 
 /** The entrypoints that are made from now on. */

@@ -1,24 +1,48 @@
 // The rules on sources that look connected, but from which nothing would come.
+import { fieldsOf } from "../../../core/base/values.js";
 import type { Delivery, Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { isSame } from "../../shared/stack/targets.js";
-import { known } from "../../shared/stack/unresolved.js";
+import { isUnresolved, oneOrMany, type Setting } from "../../shared/stack/unresolved.js";
 import { yaml } from "./cures.js";
-import { cannotDeliver, judge, nameOf, type Result } from "./findings.js";
-import { when } from "./iam.js";
+import { cannotDeliver, nameOf, type Result } from "./findings.js";
 
-export function checkIdleFunction(fn: StackFunction, stack: Stack): Result[] {
-  const unsubscribed = fn.asyncSources.filter(
-    ({ id, service, origin }) => service === "sns" && origin?.id && !stack.deliveries.some((each) => each.id === id),
-  );
+export function checkIdleFunction(fn: StackFunction): Result[] {
   const stopped = "Its ReservedConcurrentExecutions is 0, so it never runs. Check again when you raise that.";
   return [
     ...(hasSource(fn) ? [] : [{ resource: fn.id, message: "The template connects no source of events to it." }]),
     ...(fn.isStopped ? [{ resource: fn.id, message: stopped }] : []),
-    ...unsubscribed.map(({ id, origin }) => ({
-      resource: id,
-      message: `It lets ${origin?.id} invoke ${fn.id}, but the template has no subscription between them.`,
-    })),
+    ...fn.mappings.flatMap(({ id, enabled }) => checkSwitch(id, enabled)),
   ];
+}
+
+function checkSwitch(resource: string, isEnabled: Setting<boolean>): Result[] {
+  return isUnresolved(isEnabled)
+    ? [{ resource, message: `Whether it is enabled depends on ${isEnabled.unresolved}.` }]
+    : [];
+}
+
+/** A permission or a policy that admits one of the template's topics, buckets or rules, which sends nothing there. */
+export function checkIdlePolicies(target: Target, stack: Stack): Result[] {
+  return target.policies.flatMap(({ id, statements }) => {
+    const isUsedBy = (sender: Target) =>
+      stack.deliveries.some((each) => each.sender?.id === sender.id && each.to.policies.some((its) => its.id === id));
+    // SAM gives a bucket its notification along with the permission.
+    const kinds = ["sns", "eventbridge", ...(stack.isFromSam(id) ? [] : ["s3"])];
+    return statements
+      .flatMap(({ allows, condition }) => (allows ? sourceArnsIn(condition) : []))
+      .map((arn) => stack.find(String(arn)))
+      .filter((sender) => sender.id && kinds.includes(String(sender.kind)) && !isUsedBy(sender))
+      .map((sender) => ({
+        resource: id,
+        message: `It lets ${sender.id} send to ${nameOf(target)}, but nothing in the template connects the two.`,
+      }));
+  });
+}
+
+function sourceArnsIn(condition: unknown): unknown[] {
+  return Object.entries(fieldsOf(condition))
+    .flatMap(([operator, keys]) => (operator.includes("Not") ? [] : Object.entries(fieldsOf(keys))))
+    .flatMap(([key, arns]) => (/^aws:SourceArn$/i.test(key) ? oneOrMany(arns) : []));
 }
 
 function hasSource({ mappings, asyncSources, pipes, firehoses, callers }: StackFunction): boolean {
@@ -38,25 +62,10 @@ export function checkIdleRule({ id }: Delivery, stack: Stack): Result[] {
 
 /** A rule that is written as disabled is meant to send nothing. That matters only where nothing else sends. */
 export function checkDisabledRule({ id, to, isEnabled, isForDeadLetters }: Delivery, stack: Stack): Result[] {
-  if (isEnabled || isForDeadLetters) return [];
+  if (isEnabled || isForDeadLetters) return checkSwitch(id, isEnabled);
   const isFed =
     stack.deliveries.some((each) => each.isEnabled && isSame(each.to, to)) ||
     stack.functions.some((fn) => fn.id === to.id && hasSource(fn));
-  const message = `It is disabled, and nothing else in the template sends to ${nameOf(to)}. Check again when you enable it.`;
+  const message = `It is disabled, and no other topic, rule or bucket sends to ${nameOf(to)}. Check again when you enable it.`;
   return isFed ? [] : [{ resource: id, message }];
-}
-
-/** SQS delays a message for 900 s at most, and keeps it for 60 s at least. */
-export function checkIdleQueue({ id, retention }: Target, stack: Stack): Result[] {
-  const delay = stack.queues.find((queue) => queue.id === id)?.delay;
-  if (!id || delay === undefined || (known(delay) ?? 900) < (known(retention) ?? 60)) return [];
-  const expires = when(delay, () => when(retention, () => true));
-  return judge(
-    expires,
-    "its delay outlasts its retention",
-    cannotDeliver(
-      id,
-      `It delays a message for ${known(delay)} s and keeps it for ${known(retention)} s, so each would expire unread. Set ${yaml("MessageRetentionPeriod: 345600")}.`,
-    ),
-  );
 }

@@ -2,6 +2,7 @@
 import type { AsyncSource, Mapping, Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { isUnresolved, known } from "../../shared/stack/unresolved.js";
 import type { Options } from "./app.js";
+import { LONGEST_RETENTION } from "./expiry.js";
 import { activeMappings } from "./flow.js";
 import { HIDE, may } from "./permissions.js";
 import { isReplyIgnored } from "./sources.js";
@@ -78,11 +79,11 @@ function span(
   maxAge: number | undefined,
   retention: number,
 ): number {
-  // No queue keeps a message for longer than 14 days, whatever its template says.
-  const end = Math.min(retention, 1_209_600);
+  const end = Math.min(retention, LONGEST_RETENTION);
   let seconds = 0;
-  for (let delivery = 1; delivery < deliveries && seconds < Math.min(maxAge ?? NEVER, end); delivery++) {
+  for (let delivery = 1; delivery < deliveries && seconds < (maxAge ?? NEVER); delivery++) {
+    if (seconds + waitAfter(delivery) > end) break;
     seconds += waitAfter(delivery);
   }
-  return Math.min(seconds, end);
+  return seconds;
 }

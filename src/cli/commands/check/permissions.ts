@@ -1,5 +1,6 @@
 // The rule that a function's role can read its sources, use its stores, and write to wherever its results and failures go.
 import type { Kind, Role, Stack, StackFunction, Target } from "../../shared/stack/model.js";
+import { streamOf } from "../../shared/stack/names.js";
 import { doubtIn, tokenFor } from "../../shared/stack/unresolved.js";
 import type { App } from "./app.js";
 import { arnLine, cure, grant, statement, yaml } from "./cures.js";
@@ -51,7 +52,9 @@ export function checkPermissions(fn: StackFunction, app: App | undefined, stack:
         : target.kind && POLL[target.kind];
       const need = { target, actions, effect: `Lambda could not read from ${nameOf(target)}` };
       // DynamoDB decrypts a stream by itself.
-      return target.kind === "dynamodb" ? need : withKey(need, ["kms:Decrypt"]);
+      if (target.kind !== "dynamodb") return withKey(need, ["kms:Decrypt"]);
+      // A mapping that names the table has a finding, and once that is cured it needs the stream.
+      return target.id ? { ...need, target: { ...target, arn: streamOf(target.arn) } } : need;
     }),
     ...queues.map((target) => ({ target, actions: [HIDE], effect: "backoff() could not make a failed message wait" })),
     ...(app?.writes ?? []).flatMap(({ writer, target }) =>

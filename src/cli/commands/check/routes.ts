@@ -3,6 +3,7 @@ import { segment } from "../../../core/topic/segments.js";
 import type { Topic } from "../../../core/topic/topic.js";
 import type { Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { localPart } from "../../shared/stack/names.js";
+import { isSame } from "../../shared/stack/targets.js";
 import { doubtIn, known } from "../../shared/stack/unresolved.js";
 import type { App, Apps, Write } from "./app.js";
 import { judge, nameOf, type Result } from "./findings.js";
@@ -34,8 +35,45 @@ export function checkRoutes(fn: StackFunction, app: App, apps: Apps, stack: Stac
   return [
     ...checkListed(fn, app, arrivals),
     ...arrivals.flatMap((arrival) => checkArrival(arrival, fn, app, stack)),
-    ...(app.options?.renames ? [] : app.routes.flatMap((route) => checkRoute(route, fn, arrivals, stack))),
+    ...app.writes.flatMap((write) => checkStranded(write, fn, apps, stack)),
+    ...(app.options?.renames
+      ? []
+      : [
+          ...checkStarved(fn, app, arrivals, stack),
+          ...app.routes.flatMap((route) => checkRoute(route, fn, arrivals, stack)),
+        ]),
   ];
+}
+
+/** A topic or a bus drops what nobody takes. Its subscribers may be in another stack, so a route here must want the event. */
+function checkStranded(write: Write, from: StackFunction, apps: Apps, stack: Stack): Result[] {
+  const { writer, target, topic } = write;
+  if (!topic?.isExact || (target.kind !== "sns" && target.kind !== "eventbridge")) return [];
+  if (stack.functions.some((fn) => reaches(write, fn, stack) !== false)) return [];
+  const isWanted = (route: Topic) => literalsOf(route)[0] !== undefined && route.match(topic);
+  const wanting = [...apps].filter(([fn, app]) => fn !== from && app?.routes.some((route) => isWanted(route.topic)));
+  return wanting.map(([{ id }]) => ({
+    resource: id,
+    message: `It has a route for ${topic}, which ${writer} of ${from.id} sends to ${nameOf(target)}, but no subscription or rule in the template brings that to a function.`,
+  }));
+}
+
+/** An app none of whose routes could take an event from the function's sources. */
+function checkStarved(fn: StackFunction, app: App, arrivals: readonly Arrival[], stack: Stack): Result[] {
+  const kinds = [...sourcesOf(fn, stack).map(({ kind }) => kind), ...fn.asyncSources.map(({ service }) => service)];
+  const isForOtherKind = ({ topic }: App["routes"][number]) => {
+    const [cloud, kind = "", name] = literalsOf(topic);
+    // A route that names its source has a finding of its own.
+    return cloud === "aws" && NOUNS.has(kind) && !name && !kinds.includes(kind);
+  };
+  if (app.takesAll || arrivals.length > 0 || !app.routes.every(isForOtherKind)) return [];
+  return [
+    { resource: fn.id, message: "Its app has no fallback, and no route for the sources that the template gives it." },
+  ];
+}
+
+function literalsOf({ parts }: Topic): (string | undefined)[] {
+  return parts.map((part) => (part.kind === "literal" ? part.value : undefined));
 }
 
 function checkListed(fn: StackFunction, { options }: App, arrivals: readonly Arrival[]): Result[] {
@@ -80,12 +118,17 @@ function checkArrival({ from, write, arrives }: Arrival, fn: StackFunction, app:
   const topics = keepsTopic
     ? [String(topic)]
     : sourcesOf(fn, stack).map((source) => `aws.${source.kind}.${segment(nameIn(source))}`);
-  const isTaken = app.routes.some((route) => topics.some((each) => route.topic.match(each)));
+  const sources = [stack.find(fn.arn), ...sourcesOf(fn, stack)];
+  const rewriter = stack.deliveries.find(
+    ({ rewrites, origin, to }) =>
+      rewrites && origin && isSame(origin, target) && sources.some((each) => isSame(each, to)),
+  );
+  const isTaken = !rewriter && app.routes.some((route) => topics.some((each) => route.topic.match(each)));
   const doubt =
+    (rewriter && `how ${rewriter.id} rewrites it`) ||
     (app.options?.renames && "the app's topic or unwrap option") ||
     (!keepsTopic && "the data that is sent") ||
     (!topic.isExact && "the topics that are sent") ||
-    (fn.mappings.some(({ filters }) => filters.length > 0) && "the filter of its mapping") ||
     doubtIn(String(topic));
   return judge(
     all([!isTaken, arrives, doubt ? { unresolved: doubt } : true]),
@@ -105,7 +148,7 @@ function checkRoute(
   arrivals: readonly Arrival[],
   stack: Stack,
 ): Result[] {
-  const [cloud, kind = "", name] = topic.parts.map((part) => (part.kind === "literal" ? part.value : undefined));
+  const [cloud, kind = "", name] = literalsOf(topic);
   const noun = NOUNS.get(kind);
   if (cloud !== "aws" || !noun || !name) return [];
   // A forwarder that does not rename an event passes on the topic of its own function's source.

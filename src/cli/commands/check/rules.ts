@@ -4,15 +4,17 @@ import { explained } from "../../shared/stack/unresolved.js";
 import { checkAddresses, checkDeliveryAddress } from "./addresses.js";
 import type { Apps } from "./app.js";
 import { checkDelivery } from "./deliveries.js";
+import { checkDelay, checkExpiry } from "./expiry.js";
 import { checkFifoDelivery, checkFifoDestinations } from "./fifo.js";
 import { type Finding, isFinding, type Result } from "./findings.js";
-import { checkDisabledRule, checkIdleFunction, checkIdleQueue, checkIdleRule } from "./idle.js";
-import { checkLoops } from "./loops.js";
+import { checkDisabledRule, checkIdleFunction, checkIdlePolicies, checkIdleRule } from "./idle.js";
+import { checkFailureLoops, checkLoops } from "./loops.js";
 import { type Outage, outagesOf } from "./outages.js";
 import { checkPermissions } from "./permissions.js";
 import { checkReferrers, deliveriesOn, pathOf } from "./referrers.js";
 import { checkRoutes } from "./routes.js";
 import { checkSources } from "./sources.js";
+import { checkStores } from "./stores.js";
 
 export interface Report {
   readonly findings: readonly Finding[];
@@ -30,13 +32,22 @@ export function checkStack(stack: Stack, apps: Apps): Report {
       ...checkPermissions(fn, app, stack),
       ...checkAddresses(fn, stack),
       ...checkFifoDestinations(fn, stack),
-      ...checkIdleFunction(fn, stack),
-      ...(app ? [...checkLoops(fn, app, stack), ...checkRoutes(fn, app, apps, stack), ...app.results] : []),
+      ...checkIdleFunction(fn),
+      ...checkFailureLoops(fn),
+      ...checkExpiry(fn, stack),
+      ...(app
+        ? [
+            ...checkLoops(fn, app, stack),
+            ...checkRoutes(fn, app, apps, stack),
+            ...checkStores(app, stack),
+            ...app.results,
+          ]
+        : []),
     ]),
     ...deliveries.flatMap((delivery) =>
       [checkDelivery, checkDeliveryAddress, checkFifoDelivery, checkIdleRule].flatMap((rule) => rule(delivery, stack)),
     ),
-    ...path.flatMap((target) => checkIdleQueue(target, stack)),
+    ...path.flatMap((target) => [...checkDelay(target, stack), ...checkIdlePolicies(target, stack)]),
     ...referrers,
     // A rule that a parameter disables has been named among the referrers.
     ...deliveries.flatMap((each) =>

@@ -5,7 +5,7 @@ import type { Delivery, Stack, Target } from "./model.js";
 import { roleOf } from "./policies.js";
 import type { Resource } from "./resolve.js";
 import { functionArn } from "./targets.js";
-import { flagOf, isToken, possible } from "./unresolved.js";
+import { flagOf, isToken, possible, type Setting, setting } from "./unresolved.js";
 
 /** The template around a resource that is being read. */
 export interface Surroundings {
@@ -16,7 +16,9 @@ export interface Surroundings {
 
 /** Deliveries as a resource writes them. The sender is the resource itself, unless another is given. */
 interface Link
-  extends Partial<Pick<Delivery, "sender" | "origin" | "isSchedule" | "waits" | "isForDeadLetters" | "hasGroup">> {
+  extends Partial<
+    Pick<Delivery, "sender" | "origin" | "isSchedule" | "waits" | "isForDeadLetters" | "hasGroup" | "rewrites">
+  > {
   readonly service: string;
   readonly to: unknown;
   readonly role?: unknown;
@@ -31,10 +33,16 @@ export function pluck(list: unknown, name: string): unknown[] {
 
 /** A target of a rule or a schedule, and the queue that takes what could not be sent to it. */
 function withDeadLetters(target: unknown, link: Omit<Link, "to">): Link[] {
-  const { Arn, RoleArn, DeadLetterConfig, SqsParameters } = fieldsOf(target);
+  const { Arn, RoleArn, DeadLetterConfig, SqsParameters, Input, InputPath, InputTransformer } = fieldsOf(target);
   const role = link.service === "scheduler" ? RoleArn : undefined;
   return [
-    { ...link, to: Arn, role: RoleArn, hasGroup: Boolean(SqsParameters) },
+    {
+      ...link,
+      to: Arn,
+      role: RoleArn,
+      hasGroup: Boolean(SqsParameters),
+      rewrites: Boolean(Input ?? InputPath ?? InputTransformer),
+    },
     { ...link, to: fieldsOf(DeadLetterConfig).Arn, role, origin: undefined, isForDeadLetters: true },
   ];
 }
@@ -132,8 +140,17 @@ export function notifiesEventBridge(bucket: Target, { resources, find }: Surroun
   });
 }
 
-export function isDisabled({ properties }: Resource): boolean {
-  return properties.State === "DISABLED";
+/** The property that switches a rule, a schedule or an alarm on and off, as it is written or worked out. */
+export function switchIn(properties: unknown): unknown {
+  const { State, ActionsEnabled, TopicRulePayload, Rule } = fieldsOf(properties);
+  return State ?? ActionsEnabled ?? fieldsOf(TopicRulePayload).RuleDisabled ?? fieldsOf(Rule).Enabled;
+}
+
+export function isEnabled({ type, properties }: Resource): Setting<boolean> {
+  return setting(switchIn(properties), (value) => {
+    if (type === "AWS::IoT::TopicRule") return !flagOf(value);
+    return !/^(DISABLED|false|no|off)$/i.test(String(value));
+  });
 }
 
 export function readDeliveries({ resources, find, macro }: Surroundings): Delivery[] {
@@ -147,11 +164,12 @@ export function readDeliveries({ resources, find, macro }: Surroundings): Delive
         id,
         sender,
         origin: sender,
-        isEnabled: !isDisabled(resource),
+        isEnabled: isEnabled(resource),
         isSchedule: false,
         waits: false,
         isForDeadLetters: false,
         hasGroup: false,
+        rewrites: false,
         doubt,
       };
       return possible(to)

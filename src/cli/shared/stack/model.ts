@@ -9,6 +9,7 @@ export interface Stack {
   readonly account: string;
   readonly queues: readonly Queue[];
   readonly topics: readonly Topic[];
+  readonly tables: readonly Table[];
   readonly subscriptions: readonly Subscription[];
   readonly rules: readonly Rule[];
   readonly deliveries: readonly Delivery[];
@@ -93,6 +94,12 @@ export interface Topic {
   readonly contentBasedDeduplication: Setting<boolean>;
 }
 
+export interface Table {
+  readonly id: string;
+  /** The attributes of its key, each as in `id (S)`. */
+  readonly key: readonly string[];
+}
+
 export interface Subscription {
   /** The topic's own, for one that is written inside it. */
   readonly id: string;
@@ -128,7 +135,7 @@ export interface Delivery {
   readonly to: Target;
   /** The role that it sends with, the service itself, or `granted` if whatever connects the two sees to that. */
   readonly access: Role | "service" | "granted";
-  readonly isEnabled: boolean;
+  readonly isEnabled: Setting<boolean>;
   readonly isSchedule: boolean;
   /** Whether the sender waits for a function's answer. */
   readonly waits: boolean;
@@ -136,6 +143,8 @@ export interface Delivery {
   readonly isForDeadLetters: boolean;
   /** Whether a rule or a schedule gives its messages a group, as a FIFO queue needs. */
   readonly hasGroup: boolean;
+  /** Whether it sends something else than the whole event. */
+  readonly rewrites: boolean;
   /** What its existence depends on. */
   readonly doubt: string | undefined;
 }

@@ -64,7 +64,7 @@ export function identify(
     case "AWS::DynamoDB::GlobalTable":
     case "AWS::Serverless::SimpleTable": {
       const table = named("dynamodb", "table/", property("TableName"));
-      return { ...table, attributes: { StreamArn: `${table.arn}/stream/2000-01-01T00:00:00.000` } };
+      return { ...table, attributes: { StreamArn: streamOf(table.arn) } };
     }
     case "AWS::S3::Bucket":
       return named("s3", "", property("BucketName") ?? generated.toLowerCase());
@@ -102,6 +102,11 @@ export function identify(
     default:
       return undefined;
   }
+}
+
+/** The ARN of a table's stream. */
+export function streamOf(arn: string): string {
+  return arn.includes("/stream/") ? arn : `${arn}/stream/2000-01-01T00:00:00.000`;
 }
 
 /** Lambda takes a function's name, its ARN or the end of that, each with or without a version or an alias. */

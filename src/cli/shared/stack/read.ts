@@ -1,9 +1,9 @@
 import { type Fields, fieldsOf, isObject, listOf } from "../../../core/base/values.js";
 import { parseText } from "../../../core/envelope/decode.js";
-import { isDisabled, notifiesEventBridge, pluck, readDeliveries, type Surroundings } from "./deliveries.js";
+import { isEnabled, notifiesEventBridge, pluck, readDeliveries, type Surroundings } from "./deliveries.js";
 import { readFunction } from "./functions.js";
-import type { Note, Queue, Rule, Stack, StackFunction, Subscription, Topic } from "./model.js";
-import { type Identity, STAND_IN } from "./names.js";
+import type { Note, Queue, Rule, Stack, StackFunction, Subscription, Table, Topic } from "./model.js";
+import { type Identity, kindOf, STAND_IN } from "./names.js";
 import type { AppArgument } from "./option.js";
 import { referrerFinderOf } from "./references.js";
 import { type Resource, resolveResources } from "./resolve.js";
@@ -62,6 +62,7 @@ export async function readStack(file: string, { endpoint, parameters = {} }: Rea
     account,
     queues: ofType("SQS::Queue").map((queue) => readQueue(queue, find)),
     topics: ofType("SNS::Topic").map(readTopic),
+    tables: resources.filter(({ identity }) => kindOf(identity?.arn ?? "") === "dynamodb").map(readTable),
     subscriptions: [
       ...ofType("SNS::Subscription").map(({ id, properties }) => readSubscription(id, properties, find)),
       ...ofType("SNS::Topic").flatMap(({ id, properties, identity }) =>
@@ -70,7 +71,7 @@ export async function readStack(file: string, { endpoint, parameters = {} }: Rea
         ),
       ),
     ],
-    rules: ofType("Events::Rule").flatMap((rule) => (isDisabled(rule) ? [] : readRule(rule, surroundings))),
+    rules: ofType("Events::Rule").flatMap((rule) => (isEnabled(rule) ? readRule(rule, surroundings) : [])),
     deliveries,
     functions,
     macro: macros[0],
@@ -180,11 +181,25 @@ function readQueue(queue: Resource, find: Stack["find"]): Queue {
 
 function readRedriveSources(policy: Setting<Fields | undefined>, find: Stack["find"]): Queue["redriveSources"] {
   if (isUnresolved(policy)) return policy;
-  return setting(policy?.redrivePermission, (permission) =>
-    permission === "byQueue" || permission === "denyAll"
+  return setting(policy?.redrivePermission, (permission) => {
+    if (permission === "denyAll") return [];
+    return permission === "byQueue"
       ? oneOrMany(policy?.sourceQueueArns).map((arn) => find(String(arn), "sqs"))
-      : undefined,
-  );
+      : undefined;
+  });
+}
+
+function readTable({ id, type, properties: { KeySchema, AttributeDefinitions, PrimaryKey } }: Resource): Table {
+  if (type === "AWS::Serverless::SimpleTable") {
+    const { Name = "id", Type = "String" } = fieldsOf(PrimaryKey);
+    return { id, key: [`${Name} (${doubtIn(Type) ? Type : String(Type)[0]})`] };
+  }
+  const typeOf = (name: unknown) =>
+    listOf(AttributeDefinitions)
+      .map(fieldsOf)
+      .find(({ AttributeName }) => AttributeName === name)?.AttributeType ?? "S";
+  const names = oneOrMany(KeySchema).map((each) => fieldsOf(each).AttributeName ?? each);
+  return { id, key: names.map((name) => `${name} (${typeOf(name)})`) };
 }
 
 function readSubscription(id: string, properties: Fields, find: Stack["find"]): Subscription {

@@ -1,6 +1,6 @@
 // Finds which resources name which, without knowing their types.
 import { type Fields, fieldsOf, isObject, listOf } from "../../../core/base/values.js";
-import { isDisabled, type Surroundings } from "./deliveries.js";
+import { isEnabled, type Surroundings, switchIn } from "./deliveries.js";
 import type { Referrer, Stack, Target } from "./model.js";
 import { callIn, type Resource } from "./resolve.js";
 import { choicesOf, explained, TOKEN } from "./unresolved.js";
@@ -56,7 +56,7 @@ export function referrerFinderOf(
     /** The part of its declaration that keeps it from the target, if any does. */
     function switchOf(resource: Resource | undefined, isLive: boolean): unknown {
       if (!resource) return { Condition };
-      if (isDisabled(resource)) return fieldsOf(Properties).State;
+      if (!isEnabled(resource)) return switchIn(Properties);
       return isLive ? undefined : conditionsIn(Properties).map((name) => ({ Condition: name }));
     }
     return referenceTo;

@@ -101,11 +101,25 @@ function expandFunction(id: string, properties: Fields, add: (id: string, type: 
   }
 
   function trigger(name: string, type: string, event: Fields): void {
-    const { EventBusName, Pattern: EventPattern, Schedule: ScheduleExpression, RoleArn } = event;
+    const {
+      EventBusName,
+      Pattern: EventPattern,
+      Schedule: ScheduleExpression,
+      RoleArn,
+      Input,
+      InputPath,
+      InputTransformer,
+    } = event;
     // SAM does not work out a reference in `Enabled`, so even one to a parameter that is false leaves the rule on.
-    const State = event.Enabled === false ? "DISABLED" : event.State;
+    const State = /^(false|no|off)$/i.test(String(event.Enabled)) ? "DISABLED" : event.State;
     // A dead-letter queue that SAM makes comes with its policy, and one that is given does not.
-    const to = { Arn: target, DeadLetterConfig: { Arn: fieldsOf(event.DeadLetterConfig).Arn } };
+    const to = {
+      Arn: target,
+      Input,
+      InputPath,
+      InputTransformer,
+      DeadLetterConfig: { Arn: fieldsOf(event.DeadLetterConfig).Arn },
+    };
     if (type === "ScheduleV2") {
       add(name, "Scheduler::Schedule", { State, Target: { ...to, RoleArn } });
     } else {

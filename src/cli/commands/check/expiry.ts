@@ -1,0 +1,58 @@
+// The rules that a message does not expire before it is read, or before its dead-letter queue has it.
+import type { Stack, StackFunction, Target } from "../../shared/stack/model.js";
+import { known, type Setting } from "../../shared/stack/unresolved.js";
+import { cure, yaml } from "./cures.js";
+import { cannotDeliver, judge, type Result } from "./findings.js";
+import { queuesOf } from "./flow.js";
+import { when } from "./iam.js";
+
+/** No queue keeps a message for longer than 14 days, whatever its template says. */
+export const LONGEST_RETENTION = 1_209_600;
+
+/** SQS delays a message for 900 s at most, and keeps it for 60 s at least. */
+export function checkDelay({ id, retention }: Target, stack: Stack): Result[] {
+  const delay = stack.queues.find((queue) => queue.id === id)?.delay;
+  if (!id || delay === undefined || (known(delay) ?? 900) < (known(retention) ?? 60)) return [];
+  const expires = when(delay, () => when(retention, () => true));
+  return judge(
+    expires,
+    "its delay outlasts its retention",
+    cannotDeliver(
+      id,
+      `It delays a message for ${known(delay)} s and keeps it for ${known(retention)} s, so each would expire unread. Set ${yaml("MessageRetentionPeriod: 345600")}.`,
+    ),
+  );
+}
+
+export function checkExpiry(fn: StackFunction, stack: Stack): Result[] {
+  return queuesOf(fn, stack).flatMap(({ id, arn, fifo, visibility, redrive }) => {
+    const [policy, hidden] = [known(redrive), known(visibility)];
+    const receives = policy && known(policy.maxReceiveCount);
+    // The rules on its visibility and its redrive policy name what is unknown here.
+    if (!policy || receives === undefined || hidden === undefined) return [];
+    const needed = receives * hidden;
+    const mend =
+      needed < LONGEST_RETENTION
+        ? cure(stack, `Set ${yaml(`MessageRetentionPeriod: ${LONGEST_RETENTION}`)}`, {
+            cdk: "retentionPeriod: Duration.days(14)",
+          })
+        : `No queue keeps one for so long, so lower the maxReceiveCount of ${id}.`;
+    const check = (resource: string, retention: Setting<number>, cause: string) =>
+      judge(
+        when(retention, (seconds) => seconds <= needed),
+        "it keeps a failing message for long enough",
+        {
+          code: "NO_REDRIVE",
+          severity: "warning",
+          resource,
+          message: `It keeps a message for ${known(retention)} s, and ${cause}, so a message that keeps failing would be lost. ${mend}`,
+        },
+      );
+    const { to } = policy;
+    return [
+      ...check(id, stack.find(arn).retention, `its ${receives} deliveries take ${needed} s`),
+      // A standard queue's message keeps its age when it is moved.
+      ...(to.id && !fifo ? check(to.id, to.retention, `one from ${id} is ${needed} s old when it arrives`) : []),
+    ];
+  });
+}

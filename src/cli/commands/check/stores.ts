@@ -1,0 +1,26 @@
+// The rule that a store's table has the key which the store uses.
+import type { Stack } from "../../shared/stack/model.js";
+import { doubtIn } from "../../shared/stack/unresolved.js";
+import type { App } from "./app.js";
+import { cure, newResource } from "./cures.js";
+import { cannotDeliver, judge, type Result } from "./findings.js";
+
+export function checkStores({ uses }: App, stack: Stack): Result[] {
+  const properties =
+    "BillingMode: PAY_PER_REQUEST, KeySchema: [{ AttributeName: id, KeyType: HASH }], AttributeDefinitions: [{ AttributeName: id, AttributeType: S }], TimeToLiveSpecification: { AttributeName: expiresAt, Enabled: true }";
+  const add = cure(stack, `Add ${newResource("DynamoDB::Table", properties)}`, {
+    cdk: 'partitionKey: { name: "id", type: AttributeType.STRING }',
+  });
+  const tables = stack.tables.filter(({ id, key }) => key.length > 0 && uses.some(({ target }) => target.id === id));
+  return tables.flatMap(({ id, key }) => {
+    const doubt = doubtIn(key);
+    return judge(
+      doubt ? { unresolved: doubt } : key.join() !== "id (S)",
+      "its key suits dynamoStore()",
+      cannotDeliver(
+        id,
+        `Its key is ${key.join(" and ")}, and dynamoStore() needs the string id alone, so each record would fail. Give the store a table of its own. ${add}`,
+      ),
+    );
+  });
+}
