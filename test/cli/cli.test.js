@@ -180,6 +180,8 @@ describe("event files", () => {
     ['{\n  "a": 1,\n  "b": oops\n}', "e:3: not valid JSON: invalid symbol at oops"],
     ['{\n  "a": 1\n  "b": 2\n}', 'e:3: not valid JSON: comma expected at "b"'],
     [`${line}\n\n{"a": 1\n${line}`, "e:3: not valid JSON: close brace expected at the end"],
+    [`${line}\n{\n"a": 1,\n"b": ,\n"c": 2\n}`, "e:4: not valid JSON: value expected at ,"],
+    [`{"a": 1\n{"a": 2\n${line}`, "e:1: not valid JSON: close brace expected at the end"],
     [Buffer.from('{\n"a": "café"}', "latin1"), "e:2: the text is not UTF-8 or UTF-16. Save the file as UTF-8."],
     [" \n", "e: it holds no events."],
   ])("names the line and cause of a broken file, and runs none of it (%#)", async (contents, message) => {

@@ -78,7 +78,8 @@ function parseDocuments(text: string): Document[] {
   } catch (error) {
     // In JSON Lines an unclosed value swallows the lines after it, so there the lines are judged one by one.
     const lines = text.split("\n").flatMap((content, i) => (content.trim() ? { content, line: i + 1 } : []));
-    if ([lines[0], lines.at(-1)].some((each) => each && /^[{[].*[}\]]\s*$/.test(each.content))) lines.forEach(parseOne);
+    const starts = lines.filter(({ content }) => /^[{[]\s*\S/.test(content));
+    if (starts.length * 2 > lines.length) lines.forEach(parseOne);
     throw error;
   }
 }
