@@ -58,7 +58,8 @@ describe("dev with a Google app", () => {
       ),
     );
     const { routes } = await dev.get("samples");
-    for (const { target, body } of routes.slice(0, 3)) await dev.post("send", { target, body });
+    expect(routes.map(({ target }) => target)).toEqual(["App", "App", "App"]);
+    for (const { target, body } of routes) await dev.post("send", { target, body });
     const plain = cloudEvent("google.cloud.firestore.document.v1.written", { value: { fields: { total: 7 } } });
     await dev.post("send", { target: "App", body: JSON.stringify(plain) });
     const values = (await dev.trips(4)).map(({ events }) => events[0]?.calls[0].value);

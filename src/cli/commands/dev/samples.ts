@@ -42,8 +42,9 @@ export async function samplesFor(plan: Plan, sandboxes: readonly Sandbox[]): Pro
     const stage = Number(ways.some(isFed));
     return outline.routes.flatMap((route) => {
       const takes = matcherOf(route.topic);
-      return ways.map((way) => {
-        const [rank, message] = messageFor(route, takes, way, known);
+      return ways.flatMap((way) => {
+        const [rank, message] = messageFor(route, takes, way, known) ?? [];
+        if (rank === undefined) return [];
         const body = typeof message === "string" ? message : JSON.stringify(message, undefined, 2);
         return { stage, rank, sample: { target: way.target, function: spec.id, route: route.name, body } };
       });
@@ -78,13 +79,13 @@ function messageFor(
   takes: (topic: string) => boolean,
   { topic }: Way,
   known: readonly Known[],
-): [rank: number, message: unknown] {
+): [rank: number, message: unknown] | undefined {
   const data = sample === undefined ? ANY_DATA : sample;
   const isOfAService = OF_A_SERVICE.test(pattern);
   if (topic && takes(topic)) return [isOfAService ? 0 : 1, data];
   const source = isOfAService && sample === undefined && known.find((each) => takes(each.topic));
-  // A trigger calls the function itself.
-  if (source) return [topic && source.topic.startsWith("google.cloud.") ? 3 : 2, source.payload];
+  // A trigger calls the function itself, so its event never comes through a topic.
+  if (source) return topic && source.topic.startsWith("google.cloud.") ? undefined : [2, source.payload];
   const type = topicFor(pattern);
   const event = { specversion: "1.0", id: crypto.randomUUID(), source: "/dev", type, data };
   return [takes(type) && !isOfAService ? 1 : 3, event];
