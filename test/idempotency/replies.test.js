@@ -72,6 +72,13 @@ describe("a retried invocation", () => {
     expect((await twice(card, {}, mask, { store })).flatMap(read)).toEqual([MASKED, MASKED]);
   });
 
+  it.each([2, undefined])("trusts no row whose version is %s", async (version) => {
+    const store = storeWith({ version, revision: "r", state: "done", leaseUntil: 0, expiresAt: 4e12 });
+    const router = quietRouter().use(idempotent({ store }));
+    router.on("a", () => {});
+    await expect(router.invoke("a", {})).rejects.toMatchObject({ code: "STORE_VERSION" });
+  });
+
   it("opens a row as it was stored with a reply", async () => {
     const store = storeWith(JSON.parse(readFileSync("test/fixtures/idempotency-row-v1-reply.json", "utf8")));
     expect((await twice(card, {}, fail, { store })).flatMap(read)).toEqual([MASKED, MASKED]);

@@ -33,9 +33,12 @@ export class Lease {
 
   async #take(suffices: Sufficiency): Promise<void> {
     if (await this.hold()) return;
-    const { version = 1, live, isLeased } = await this.#row.read();
-    if (version !== 1) {
-      throw new PostponedError("STORE_VERSION", `This release cannot read version ${version} of an idempotency row.`);
+    const { row, live, isLeased } = await this.#row.read();
+    if (row && row.version !== 1) {
+      throw new PostponedError(
+        "STORE_VERSION",
+        `This release cannot read version ${row.version} of an idempotency row.`,
+      );
     }
     this.earlier = live && live.state !== "running" && suffices(live.outcome) ? live : undefined;
     if (this.earlier?.state === "done") return;

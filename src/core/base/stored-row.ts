@@ -13,12 +13,12 @@ export class StoredRow {
     this.#keepFor = keepFor;
   }
 
-  /** `live` is the row unless it has expired, and `isLeased` says whether someone is at work on it. */
-  async read(): Promise<{ version: number | undefined; live: IdempotencyRow | undefined; isLeased: boolean }> {
+  /** `live` is `row` unless that has expired, and `isLeased` says whether someone is at work on it. */
+  async read(): Promise<{ row: IdempotencyRow | undefined; live: IdempotencyRow | undefined; isLeased: boolean }> {
     const row = await this.#store.get(this.#key);
     this.#revision = row?.revision;
     const live = row && row.expiresAt > Date.now() ? row : undefined;
-    return { version: row?.version, live, isLeased: live !== undefined && live.leaseUntil > Date.now() };
+    return { row, live, isLeased: live !== undefined && live.leaseUntil > Date.now() };
   }
 
   async write(state: IdempotencyRow["state"], leaseUntil: number, outcome: string | undefined): Promise<boolean> {
