@@ -13,7 +13,7 @@ const publish = (dev, topic, body, more) =>
 
 describe("dev with a Google app", () => {
   it.each([
-    "export const handler = push(router);",
+    'export const [handler, peer] = [push(router), "eventyard/aws"];',
     'functions.cloudEvent("route", cloudEvent(router));',
     "export const handler = background(router);",
   ])("shows one row for one message, given %s", async (entrypoint) => {

@@ -122,9 +122,14 @@ export function onEntrypoint(core: Core, listener: (entrypoint: Entrypoint) => v
   });
 }
 
-/** Whether an app's code takes its entrypoint from `eventyard/gcp`, and none from `eventyard/aws`. */
-export function isForGoogle(code: string): boolean {
-  return /["']eventyard\/gcp["']/.test(code) && !/["']eventyard\/aws["']/.test(code);
+/** Whether an app takes its entrypoint from `eventyard/gcp`, and none from `eventyard/aws`. */
+export function isForGoogle(imports: readonly string[]): boolean {
+  return imports.includes("eventyard/gcp") && !imports.includes("eventyard/aws");
+}
+
+/** The parts of eventyard that a text names, for where there is no list of its imports. */
+export function partsNamedIn(code: string): string[] {
+  return code.match(/(?<=["'])eventyard\/\w+(?=["'])/g) ?? [];
 }
 
 /** The entrypoint as `--topic` makes it: every event that it receives gets that topic. */

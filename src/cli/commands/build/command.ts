@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { dirname, isAbsolute, join, relative } from "node:path";
-import { isForGoogle } from "../../shared/app.js";
+import { isForGoogle, partsNamedIn } from "../../shared/app.js";
 import { readManifest } from "../../shared/manifest.js";
 import { findPackage, type Package } from "../../shared/packages.js";
 import { harmless, type ReportOptions, report } from "../../shared/terminal.js";
@@ -85,7 +85,7 @@ function adviceOn(
   if (imports.includes(GOOGLE_FRAMEWORK)) {
     return "Deploy the folder or the zip to Cloud Functions, with the registered name as its entry point.";
   }
-  if (isForGoogle(appCode())) {
+  if (isForGoogle(partsNamedIn(appCode()))) {
     return `It exports ${names}. Deploy the folder or the zip to Cloud Functions, with the handler's name as its entry point.`;
   }
   if (exports.includes("handler")) return "Deploy the zip to Lambda, with the handler index.handler.";

@@ -1,5 +1,5 @@
 import { HttpError } from "../../../edges/platforms/request.js";
-import { md5 } from "./aws/fauxqs.js";
+import { md5 } from "./md5.js";
 import type { Forward, Original, Submission, Trip, TripDetail, TripSummary } from "./model.js";
 import { Recent } from "./recent.js";
 

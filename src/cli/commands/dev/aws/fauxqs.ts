@@ -1,10 +1,10 @@
-import { createHash } from "node:crypto";
 import { isBuiltin } from "node:module";
 import type { buildApp } from "fauxqs";
 import { escapeUnits } from "../../../../core/base/log.js";
 import { type Fields, fieldsOf, listOf } from "../../../../core/base/values.js";
 import { parseText } from "../../../../core/envelope/decode.js";
 import { refusalOf } from "../guard.js";
+import { md5 } from "../md5.js";
 import { REGION } from "../plan.js";
 import { dynamoActionOf, storeTables } from "./dynamo.js";
 import { markMoves } from "./moves.js";
@@ -13,8 +13,6 @@ export type Fauxqs = Awaited<ReturnType<typeof buildApp>>;
 
 /** How many of a queue's messages are given when it is inspected with `?first`. */
 const FIRST = 100;
-
-export const md5 = (text: string) => createHash("md5").update(text).digest("hex");
 
 /** fauxqs, guarded and mended. `aliases` holds its own URL for each of ours. */
 export async function loadFauxqs(aliases: ReadonlyMap<unknown, unknown>): Promise<Fauxqs> {

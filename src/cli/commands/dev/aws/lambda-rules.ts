@@ -7,8 +7,8 @@ import { toLambdaRecord } from "../../../../core/envelope/sqs-message.js";
 import { pattern } from "../../../../core/filter/pattern/pattern.js";
 import { Router } from "../../../../core/router/router.js";
 import type { Result } from "../function/protocol.js";
+import { md5 } from "../md5.js";
 import { arnOf, type LocalMapping, REGION } from "../plan.js";
-import { md5 } from "./fauxqs.js";
 import type { QueueMessage } from "./services.js";
 
 export const MAX_PAYLOAD = 6_291_456;
