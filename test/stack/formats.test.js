@@ -31,7 +31,7 @@ it.each([
   [
     "a map that is keyed on part of the region",
     '!FindInMap [Areas, !Select [0, !Split ["-", !Ref AWS::Region]], Seconds]',
-    "Split",
+    "the parameter AWS::Region",
   ],
 ])("leaves unchecked what depends on %s", async (_, value, word) => {
   const template = `Mappings: { Areas: { eu: { Seconds: 1 } } }\n${sam.replace(/VisibilityTimeout: \d+/, `VisibilityTimeout: ${value}`)}`;

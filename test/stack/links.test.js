@@ -222,6 +222,15 @@ it("warns of a message that expires on its way to the dead-letter queue, or in i
   expect(await check(kept(/MessageRetentionPeriod: (\d+)/.exec(findings[0].message)[1]), { app })).toEqual(NOTHING);
 });
 
+it("counts the waits of backoff towards a message's age", async () => {
+  const waiting = { app: handlers({ handler: [undefined, "redeliver: backoff()"] }) };
+  const template = stack({ Inbox: queue({ MessageRetentionPeriod: 3600 }) });
+  expect([(await check(template, waiting)).found, await check(template, { app })]).toEqual([
+    ["warning NO_REDRIVE Inbox"],
+    NOTHING,
+  ]);
+});
+
 it("finds a store's table that has another key", async () => {
   const store = {
     app: handlers({
@@ -241,7 +250,7 @@ it("finds a store's table that has another key", async () => {
   expect(await check(using(resource("Serverless::SimpleTable")), store)).toEqual(NOTHING);
 });
 
-it("warns of failures that go to the topic which invokes the function", async () => {
+it("warns of failures or results that go to the topic which invokes the function", async () => {
   const failingTo = (Type, TargetArn) =>
     stack({
       Fn: { Events: { From: { Type: "SNS", Properties: { Topic: Ref("A") } } }, DeadLetterQueue: { Type, TargetArn } },
@@ -249,6 +258,11 @@ it("warns of failures that go to the topic which invokes the function", async ()
     });
   expect((await check(failingTo("SNS", Ref("A")), { app })).found).toEqual(["warning FEEDS_ITSELF Fn"]);
   expect(await check(failingTo("SQS", arn("Dead")), { app })).toEqual(NOTHING);
+  const results = failingTo("SQS", arn("Dead"));
+  results.Resources.Fn.Properties.EventInvokeConfig = {
+    DestinationConfig: { OnSuccess: { Type: "SNS", Destination: Ref("A") } },
+  };
+  expect((await check(results, { app })).found).toEqual(["warning FEEDS_ITSELF Fn"]);
 });
 
 it("ends a loop when the app forwards to another destination", async () => {

@@ -86,6 +86,23 @@ describe("several functions", () => {
     ]);
   });
 
+  it("judge each branch of a fan-out by the rules that take the event", async () => {
+    const on = (type, more) => event("EventBridgeRule", { Pattern: { "detail-type": [type] }, ...more });
+    const subscriber = (id, Events) => fn(id, undefined, { Events, EventInvokeConfig: KEEPS });
+    const stack = template([
+      reader("Price"),
+      subscriber("Ship", { Own: on("priced"), Other: on("paid", { InputPath: "$.detail" }) }),
+      subscriber("Bill", { Own: on("pricd") }),
+    ]);
+    const apps = {
+      Price: ['router.on({ forward: eventBridge({ source: "shop", topic: "priced" }) })'],
+      Ship: ['router.on("priced", work)'],
+      Bill: ['router.on("priced", work)'],
+    };
+    const report = await check(stack, withApps(apps, '\nimport { eventBridge } from "eventyard/eventbridge";'));
+    expect([report.found, named(report)]).toEqual([[], ["Bill"]]);
+  });
+
   it("are named as unchecked if no route could take an event from their sources", async () => {
     const routes = {
       Empty: [""],
@@ -108,10 +125,21 @@ describe("several functions", () => {
 
 describe("a handler", () => {
   it("must name an export", async () => {
-    const report = await check(template([reader("Fn", {}, { Handler: "index" })]), withApps({ Fn: [] }));
+    const report = await check(
+      template([reader("Fn", {}, { Handler: "index", Runtime: "nodejs24.x" })]),
+      withApps({ Fn: [] }),
+    );
     expect(report.findings).toMatchObject([
       { code: "NO_HANDLER", message: expect.stringContaining("Set Handler: index.handler.") },
     ]);
+  });
+
+  it("is unchecked if a custom runtime chooses it", async () => {
+    const report = await check(
+      template([reader("Fn", {}, { Handler: "bootstrap", Runtime: "provided.al2023" })]),
+      withApps({ Fn: [] }),
+    );
+    expect([report.found, named(report)]).toEqual([[], ["Fn"]]);
   });
 
   it.for([
@@ -289,6 +317,24 @@ it("says how long an outage each source survives", async () => {
       reader("Capped"),
     ],
     Refused: [4 * 180, "deadLetter, redeliver: backoff()", reader("Refused", {}, { Policies: [] })],
+    Polls: [
+      81 * 60,
+      "deadLetter, redeliver: backoff()",
+      reader("Polls", { QueueName: "polled" }, { Policies: [{ SQSPollerPolicy: { QueueName: "polled" } }] }),
+    ],
+    Linked: [
+      81 * 60,
+      "deadLetter, redeliver: backoff()",
+      {
+        ...reader("Linked", {}, { Policies: [] }),
+        Link: resource("Serverless::Connector", {
+          Source: { Id: "Linked" },
+          Destination: { Id: "LinkedQueue" },
+          Permissions: ["Write"],
+        }),
+      },
+    ],
+    Delayed: [180, "", reader("Delayed", { DelaySeconds: 300, MessageRetentionPeriod: 600 })],
     Aged: [2 * 180, "deadLetter, maxAge: 200_000", reader("Aged")],
     Expires: [3 * 180, "", reader("Expires", { RedrivePolicy: undefined, MessageRetentionPeriod: 600 })],
     Old: [3600, "deadLetter, maxAge: 3_600_000", stream("Old")],

@@ -392,12 +392,11 @@ describe("loading the app", () => {
       code: 2,
       stderr: expect.stringContaining("It tried to reach 127.0.0.1."),
     });
-    // Only the refusal is forgiven.
+    // Another failure may or may not come of the refusal.
     const failing = `${background} setImmediate(() => { throw new Error("no such setting"); }); await new Promise((done) => setTimeout(done, 200));`;
-    expect(await runCheck(stack(), { app: failing + APP })).toMatchObject({
-      code: 2,
-      stderr: expect.stringContaining("The app failed: no such setting"),
-    });
+    expect(await outcome(stack(), { app: failing + APP })).toContain(
+      "Fn: The app failed, perhaps for being offline: no such setting",
+    );
     expect(requests).toBe(0);
   });
 });

@@ -15,7 +15,7 @@ import type { Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { isToken, isUnresolved, known } from "../../shared/stack/unresolved.js";
 import type { Result } from "./findings.js";
 import { type Handler, loadHandler } from "./handler.js";
-import { adviceOn, refuseConnections } from "./offline.js";
+import { Offline } from "./offline.js";
 
 /** The functions that are checked, each with its app if it was given one. */
 export type Apps = ReadonlyMap<StackFunction, App | undefined>;
@@ -65,20 +65,19 @@ const NEEDS_NOTHING = /^(slack|echo)\b/;
 
 /** Loads each app in turn, with its own function's environment. */
 export async function inspectApps(files: ReadonlyMap<StackFunction, string>, stack: Stack): Promise<Apps> {
-  const refused = refuseConnections();
+  const offline = new Offline();
   const shell = { ...process.env };
   const apps = new Map<StackFunction, App>();
   for (const [fn, file] of files) {
     const environment = environmentOf(stack, fn);
     for (const name of Object.keys(process.env)) if (!(name in shell)) delete process.env[name];
     Object.assign(process.env, shell, environment.variables);
-    const earlier = refused.length;
-    const hosts = () => [...new Set(refused.slice(earlier))];
-    const handler = await loadHandler(file, fn).catch((error: unknown) => {
-      const standIns = [...environment.unresolved].map(([name, doubt]) => `${name} has a stand-in for ${doubt}.`);
-      throw new Error([toError(error).message, ...adviceOn(hosts()), ...standIns].join("\n"));
-    });
-    const doubts = hosts().map((host) => `The app tried to reach ${host} as it loaded, and got no answer.`);
+    const [handler, doubts] = await offline
+      .load(file, () => loadHandler(file, fn))
+      .catch((error: unknown) => {
+        const standIns = [...environment.unresolved].map(([name, doubt]) => `${name} has a stand-in for ${doubt}.`);
+        throw new Error([toError(error).message, ...standIns].join("\n"));
+      });
     apps.set(fn, await describe(handler, doubts, environment, fn, stack));
   }
   return apps;

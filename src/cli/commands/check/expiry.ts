@@ -1,13 +1,12 @@
 // The rules that a message does not expire before it is read, or before its dead-letter queue has it.
 import type { Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { known, type Setting } from "../../shared/stack/unresolved.js";
+import type { Options } from "./app.js";
 import { cure, yaml } from "./cures.js";
 import { cannotDeliver, judge, type Result } from "./findings.js";
 import { queuesOf } from "./flow.js";
 import { when } from "./iam.js";
-
-/** No queue keeps a message for longer than 14 days, whatever its template says. */
-export const LONGEST_RETENTION = 1_209_600;
+import { LONGEST_RETENTION, span, waitsOf } from "./outages.js";
 
 /** SQS delays a message for 900 s at most, and keeps it for 60 s at least. */
 export function checkDelay({ id, retention }: Target, stack: Stack): Result[] {
@@ -24,35 +23,43 @@ export function checkDelay({ id, retention }: Target, stack: Stack): Result[] {
   );
 }
 
-export function checkExpiry(fn: StackFunction, stack: Stack): Result[] {
-  return queuesOf(fn, stack).flatMap(({ id, arn, fifo, visibility, redrive }) => {
+export function checkExpiry(fn: StackFunction, options: Options | undefined, stack: Stack): Result[] {
+  return queuesOf(fn, stack).flatMap(({ id, arn, fifo, visibility, delay, redrive }) => {
     const [policy, hidden] = [known(redrive), known(visibility)];
     const receives = policy && known(policy.maxReceiveCount);
     // The rules on its visibility and its redrive policy name what is unknown here.
     if (!policy || receives === undefined || hidden === undefined) return [];
-    const needed = receives * hidden;
+    const needed = (known(delay) ?? 0) + Math.max(receives * hidden, timeInBackoff(receives, options));
     const mend =
       needed < LONGEST_RETENTION
         ? cure(stack, `Set ${yaml(`MessageRetentionPeriod: ${LONGEST_RETENTION}`)}`, {
             cdk: "retentionPeriod: Duration.days(14)",
           })
         : `No queue keeps one for so long, so lower the maxReceiveCount of ${id}.`;
-    const check = (resource: string, retention: Setting<number>, cause: string) =>
+    const check = (resource: string, kept: Setting<number>, cause: string) =>
       judge(
-        when(retention, (seconds) => seconds <= needed),
+        when(kept, (seconds) => seconds <= needed),
         "it keeps a failing message for long enough",
         {
           code: "NO_REDRIVE",
           severity: "warning",
           resource,
-          message: `It keeps a message for ${known(retention)} s, and ${cause}, so a message that keeps failing would be lost. ${mend}`,
+          message: `It keeps a message for ${known(kept)} s, and ${cause}, so a message that keeps failing would be lost. ${mend}`,
         },
       );
-    const { to } = policy;
+    const [{ to }, { retention }] = [policy, stack.find(arn)];
+    const isNeverRead = Number(known(delay)) >= Number(known(retention)); // which has a finding of its own
     return [
-      ...check(id, stack.find(arn).retention, `its ${receives} deliveries take ${needed} s`),
+      ...(isNeverRead ? [] : check(id, retention, `its deliveries can take ${needed} s`)),
       // A standard queue's message keeps its age when it is moved.
-      ...(to.id && !fifo ? check(to.id, to.retention, `one from ${id} is ${needed} s old when it arrives`) : []),
+      ...(to.id && !fifo ? check(to.id, to.retention, `one from ${id} can be ${needed} s old when it arrives`) : []),
     ];
   });
+}
+
+/** Until the app gives a message up, or else until SQS moves it, which it does in place of one more delivery. */
+function timeInBackoff(receives: number, options: Options | undefined): number {
+  if (!options?.backoff) return 0;
+  const deliveries = Math.min(receives + 1, options.hasDeadLetter ? options.maxAttempts : receives + 1);
+  return span(deliveries, waitsOf(options.backoff), options.maxAge, 2 * LONGEST_RETENTION);
 }

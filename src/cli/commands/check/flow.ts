@@ -6,6 +6,8 @@ import { doubtIn, isUnresolved, known } from "../../shared/stack/unresolved.js";
 import type { App, Write } from "./app.js";
 import { type Answer, all, any } from "./iam.js";
 
+type Sent = Pick<Write, "target" | "source" | "topic">;
+
 export function activeMappings(fn: StackFunction): Mapping[] {
   return fn.mappings.filter(({ enabled }) => enabled !== false);
 }
@@ -45,7 +47,7 @@ export function destinationsOf(fn: StackFunction, app: App | undefined, stack: S
 }
 
 /** Whether what an app sends gets to a function, directly or through subscriptions and rules. */
-export function reaches(write: Write, fn: StackFunction, stack: Stack): Answer {
+export function reaches(write: Sent, fn: StackFunction, stack: Stack): Answer {
   const inputs = [
     ...[stack.find(fn.arn), ...fn.pipes.map(({ source }) => source)].map((source) => ({ source, passes: true })),
     ...activeMappings(fn).map(({ id, source, filters }) => ({
@@ -81,8 +83,20 @@ export function reaches(write: Write, fn: StackFunction, stack: Stack): Answer {
   return isNotified ? { unresolved: "the filter of its notification" } : leadsThere(write.target, []);
 }
 
+/** The rule that may take what an app sends, and gives the function something else than the whole event. */
+export function rewriterOf(write: Sent, fn: StackFunction, stack: Stack): Rule | undefined {
+  const inputs = [stack.find(fn.arn), ...sourcesOf(fn, stack)];
+  const rewritesFor = (rule: Rule) =>
+    stack.deliveries.some(
+      ({ id, rewrites, to }) => id === rule.id && rewrites && inputs.some((each) => isSame(each, to)),
+    );
+  return stack.rules.find(
+    (rule) => isSame(rule.bus, write.target) && rewritesFor(rule) && takes(rule, write) !== false,
+  );
+}
+
 /** Only a rule's `source` and `detail-type` are compared, because the rest of an event is not known until it is sent. */
-function takes({ id, pattern }: Rule, { source, topic }: Write): Answer {
+function takes({ id, pattern }: Rule, { source, topic }: Sent): Answer {
   if (!pattern) return false;
   if (isUnresolved(pattern)) return pattern;
   const sent = new Map([

@@ -1,13 +1,10 @@
 // Loads an app, and finds the entrypoint behind the handler that its template names.
-import { setImmediate as nextTurn } from "node:timers/promises";
 import { beginInspection } from "../../../core/base/process.js";
-import type { Fields } from "../../../core/base/values.js";
 import type { Entrypoint } from "../../../core/delivery/entrypoint.js";
 import { type Core, WATCHER } from "../../../core/dispatch/core.js";
 import { entrypointBehind, loadModule, mainEntrypoint, onEntrypoint } from "../../shared/app.js";
 import type { StackFunction } from "../../shared/stack/model.js";
 import { isUnresolved, known } from "../../shared/stack/unresolved.js";
-import { complain, EXIT } from "../../shared/terminal.js";
 import { yaml } from "./cures.js";
 import type { Result } from "./findings.js";
 
@@ -22,7 +19,7 @@ export interface Handler {
 export async function loadHandler(file: string, { id: resource, handler }: StackFunction): Promise<Handler> {
   beginInspection();
   const watched = watchEntrypoints();
-  const exports = await loadWhole(file);
+  const exports = await loadModule(file);
   const made = watched.filter(({ transports }) => transports.includes("sqs"));
   // As Lambda reads it: the module's name ends at the first dot, and the rest is a path among its exports.
   const [, module, name = "handler"] = /^((?:.*\/)?[^./]*)\.([^/]+)$/.exec(known(handler) ?? "") ?? [];
@@ -36,7 +33,7 @@ export async function loadHandler(file: string, { id: resource, handler }: Stack
   if (module !== undefined && typeof exported !== "function") {
     const other = Object.keys(exports).find((each) => entrypointBehind(exports[each]));
     const mend = other ? `Set ${yaml(`Handler: ${module}.${other}`)}, or export` : "Export";
-    const message = `Its handler is ${handler}, and ${file} exports no function ${name}, so every invocation would fail. ${mend} ${name} = lambda(router).`;
+    const message = `Its handler is ${handler}, and ${file} exports no function ${name}, so every invocation would fail. ${mend} lambda(router) as ${name}.`;
     return found({ code: "NO_HANDLER", severity: "error", resource, message });
   }
   if (module === undefined && known(handler)) {
@@ -52,23 +49,6 @@ export async function loadHandler(file: string, { id: resource, handler }: Stack
     resource,
     message: `${file} calls lambda() ${made.length} times, and its export ${name} does not show which one it runs, so its options cannot be seen. Export a wrapped handler as Object.assign(wrap(inner), inner).`,
   });
-}
-
-/** An app that ends the process as it loads, or whose first steps fail unawaited, would never serve an event. */
-async function loadWhole(file: string): Promise<Fields> {
-  const ended = () => {
-    if (process.exitCode === EXIT.unusable) return; // that has been explained
-    complain(`${file} ended the process as it loaded, so nothing was checked.`);
-    process.exitCode = EXIT.unusable;
-  };
-  process.once("exit", ended);
-  try {
-    const exports = await loadModule(file);
-    await nextTurn(); // in which Node reports a rejection that nobody handled
-    return exports;
-  } finally {
-    process.off("exit", ended);
-  }
 }
 
 /** The entrypoints that are made from now on. */

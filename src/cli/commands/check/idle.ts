@@ -26,8 +26,8 @@ export function checkIdlePolicies(target: Target, stack: Stack): Result[] {
   return target.policies.flatMap(({ id, statements }) => {
     const isUsedBy = (sender: Target) =>
       stack.deliveries.some((each) => each.sender?.id === sender.id && each.to.policies.some((its) => its.id === id));
-    // SAM gives a bucket its notification along with the permission.
-    const kinds = ["sns", "eventbridge", ...(stack.isFromSam(id) ? [] : ["s3"])];
+    // For an S3 event, though not for a connector, SAM gives the bucket its notification along with the permission.
+    const kinds = ["sns", "eventbridge", ...(stack.isFromSam(id) && id.endsWith("Permission") ? [] : ["s3"])];
     return statements
       .flatMap(({ allows, condition }) => (allows ? sourceArnsIn(condition) : []))
       .map((arn) => stack.find(String(arn)))

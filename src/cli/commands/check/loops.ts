@@ -1,6 +1,6 @@
 // The rule that what a function sends does not come back to it.
-import type { Stack, StackFunction } from "../../shared/stack/model.js";
-import { isSame } from "../../shared/stack/targets.js";
+import { Topic } from "../../../core/topic/topic.js";
+import type { Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { known } from "../../shared/stack/unresolved.js";
 import type { App } from "./app.js";
 import { judge, nameOf, type Result } from "./findings.js";
@@ -18,15 +18,20 @@ export function checkLoops(fn: StackFunction, app: App, stack: Stack): Result[] 
   });
 }
 
-export function checkFailureLoops(fn: StackFunction): Result[] {
-  const topics = fn.asyncSources.flatMap(({ origin }) => (origin?.kind === "sns" ? origin : []));
-  return fn.asyncSources
-    .flatMap(({ onFailure }) => known(onFailure) ?? [])
-    .filter((to) => topics.some((topic) => isSame(topic, to)))
-    .map((to) => ({
+/** Lambda sends on the outcome of an asynchronous invocation only, so one that comes back through a queue ends there. */
+export function checkOutcomeLoops(fn: StackFunction, stack: Stack): Result[] {
+  const check = (outcome: string, target: Target) => {
+    const topic = Topic.parse(`Lambda Function Invocation Result - ${outcome}`);
+    const returns = reaches({ target, source: "lambda", topic }, { ...fn, mappings: [], pipes: [] }, stack);
+    return judge(returns, `what Lambda sends to ${nameOf(target)} comes back to it`, {
       code: "FEEDS_ITSELF",
       severity: "warning",
       resource: fn.id,
-      message: `Its failures go to ${nameOf(to)}, which invokes it, so an event that keeps failing would go round. Send them to a queue.`,
-    }));
+      message: `Lambda sends each ${outcome.toLowerCase()} to ${nameOf(target)}, which invokes this function again, so an event could go round. Give it another destination.`,
+    });
+  };
+  return [
+    ...fn.asyncSources.flatMap(({ onFailure }) => known(onFailure) ?? []).flatMap((to) => check("Failure", to)),
+    ...fn.onSuccess.flatMap((to) => check("Success", to)),
+  ];
 }

@@ -1,8 +1,8 @@
 // How long a destination may be down before healthy events are given up: from an event's first delivery to its last.
+import type { Schedule } from "../../../core/delivery/redelivery.js";
 import type { AsyncSource, Mapping, Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { isUnresolved, known } from "../../shared/stack/unresolved.js";
 import type { Options } from "./app.js";
-import { LONGEST_RETENTION } from "./expiry.js";
 import { activeMappings } from "./flow.js";
 import { HIDE, may } from "./permissions.js";
 import { isReplyIgnored } from "./sources.js";
@@ -13,6 +13,8 @@ export interface Outage {
 }
 
 const NEVER = Number.POSITIVE_INFINITY;
+/** No queue keeps a message for longer than 14 days, whatever its template says. */
+export const LONGEST_RETENTION = 1_209_600;
 
 /** A source is left out if the template does not decide its figure. Without `options`, the stack alone counts. */
 export function outagesOf(fn: StackFunction, options: Options | undefined, stack: Stack): Outage[] {
@@ -42,12 +44,18 @@ function ofQueue(source: Target, fn: StackFunction, options: Options | undefined
   const backoff = options?.backoff && may(fn.role, HIDE, source) !== false ? options.backoff : undefined;
   const visibility = backoff ? 0 : queue.visibility;
   if (isUnresolved(receives) || isUnresolved(visibility) || isUnresolved(source.retention)) return undefined;
-  const waitAfter = (delivery: number) =>
-    backoff
-      ? Math.ceil(Math.min(backoff.first * backoff.factor ** (delivery - 1), backoff.max) / 1000)
-      : Math.max(visibility, 1);
+  const waitAfter = backoff ? waitsOf(backoff) : () => Math.max(visibility, 1);
   const deliveries = Math.min(receives, options?.hasDeadLetter ? options.maxAttempts : NEVER);
-  return span(deliveries, waitAfter, options?.maxAge, source.retention);
+  return span(
+    deliveries,
+    waitAfter,
+    options?.maxAge,
+    Math.min(source.retention, LONGEST_RETENTION) - (known(queue.delay) ?? 0),
+  );
+}
+
+export function waitsOf({ first, factor, max }: Schedule): (delivery: number) => number {
+  return (delivery) => Math.ceil(Math.min(first * factor ** (delivery - 1), max) / 1000);
 }
 
 /** Lambda promises no wait between a stream's retries, so a limit on them leaves no time to count on. */
@@ -73,16 +81,15 @@ function givesUpAtOnce(options: Options | undefined): boolean {
 }
 
 /** The app gives an event up at its first delivery past `maxAge`, and the source drops it at `retention`. */
-function span(
+export function span(
   deliveries: number,
   waitAfter: (delivery: number) => number,
   maxAge: number | undefined,
   retention: number,
 ): number {
-  const end = Math.min(retention, LONGEST_RETENTION);
   let seconds = 0;
   for (let delivery = 1; delivery < deliveries && seconds < (maxAge ?? NEVER); delivery++) {
-    if (seconds + waitAfter(delivery) > end) break;
+    if (seconds + waitAfter(delivery) > retention) break;
     seconds += waitAfter(delivery);
   }
   return seconds;

@@ -3,11 +3,10 @@ import { segment } from "../../../core/topic/segments.js";
 import type { Topic } from "../../../core/topic/topic.js";
 import type { Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { localPart } from "../../shared/stack/names.js";
-import { isSame } from "../../shared/stack/targets.js";
 import { doubtIn, known } from "../../shared/stack/unresolved.js";
 import type { App, Apps, Write } from "./app.js";
 import { judge, nameOf, type Result } from "./findings.js";
-import { activeMappings, reaches, sourcesOf } from "./flow.js";
+import { activeMappings, reaches, rewriterOf, sourcesOf } from "./flow.js";
 import { type Answer, all, any, not } from "./iam.js";
 
 /** The sources whose events have the topic `aws.<kind>.<name>`, and what each is called. */
@@ -27,15 +26,14 @@ interface Arrival {
 }
 
 export function checkRoutes(fn: StackFunction, app: App, apps: Apps, stack: Stack): Result[] {
-  const arrivals = [...apps]
-    .flatMap(([from, sender]) =>
-      (sender?.writes ?? []).map((write) => ({ from, write, arrives: reaches(write, fn, stack) })),
-    )
-    .filter(({ write, arrives }) => arrives !== false && write.target.kind !== "s3");
+  const sent = [...apps].flatMap(([from, sender]) =>
+    (sender?.writes ?? []).map((write) => ({ from, write, arrives: reaches(write, fn, stack) })),
+  );
+  const arrivals = sent.filter(({ write, arrives }) => arrives !== false && write.target.kind !== "s3");
   return [
     ...checkListed(fn, app, arrivals),
     ...arrivals.flatMap((arrival) => checkArrival(arrival, fn, app, stack)),
-    ...app.writes.flatMap((write) => checkStranded(write, fn, apps, stack)),
+    ...sent.flatMap((each) => checkStranded(each, arrivals, fn, app, stack)),
     ...(app.options?.renames
       ? []
       : [
@@ -46,16 +44,21 @@ export function checkRoutes(fn: StackFunction, app: App, apps: Apps, stack: Stac
 }
 
 /** A topic or a bus drops what nobody takes. Its subscribers may be in another stack, so a route here must want the event. */
-function checkStranded(write: Write, from: StackFunction, apps: Apps, stack: Stack): Result[] {
+function checkStranded(
+  { from, write }: Arrival,
+  arrivals: readonly Arrival[],
+  fn: StackFunction,
+  app: App,
+  stack: Stack,
+): Result[] {
   const { writer, target, topic } = write;
-  if (!topic?.isExact || (target.kind !== "sns" && target.kind !== "eventbridge")) return [];
-  if (stack.functions.some((fn) => reaches(write, fn, stack) !== false)) return [];
-  const isWanted = (route: Topic) => literalsOf(route)[0] !== undefined && route.match(topic);
-  const wanting = [...apps].filter(([fn, app]) => fn !== from && app?.routes.some((route) => isWanted(route.topic)));
-  return wanting.map(([{ id }]) => ({
-    resource: id,
-    message: `It has a route for ${topic}, which ${writer} of ${from.id} sends to ${nameOf(target)}, but no subscription or rule in the template brings that to a function.`,
-  }));
+  if (from === fn || !topic?.isExact || (target.kind !== "sns" && target.kind !== "eventbridge")) return [];
+  if (arrivals.some((each) => each.write.topic?.match(topic))) return [];
+  // A route with wildcards may be for other events, so it counts only if no function gets this one.
+  const isDropped = stack.functions.every((each) => reaches(write, each, stack) === false);
+  const wants = (route: Topic) => route.match(topic) && (route.isExact || (isDropped && literalsOf(route)[0]));
+  const message = `It has a route for ${topic}, which ${writer} of ${from.id} sends to ${nameOf(target)}, but no subscription or rule in the template brings that here.`;
+  return app.routes.some((route) => wants(route.topic)) ? [{ resource: fn.id, message }] : [];
 }
 
 /** An app none of whose routes could take an event from the function's sources. */
@@ -118,11 +121,7 @@ function checkArrival({ from, write, arrives }: Arrival, fn: StackFunction, app:
   const topics = keepsTopic
     ? [String(topic)]
     : sourcesOf(fn, stack).map((source) => `aws.${source.kind}.${segment(nameIn(source))}`);
-  const sources = [stack.find(fn.arn), ...sourcesOf(fn, stack)];
-  const rewriter = stack.deliveries.find(
-    ({ rewrites, origin, to }) =>
-      rewrites && origin && isSame(origin, target) && sources.some((each) => isSame(each, to)),
-  );
+  const rewriter = rewriterOf(write, fn, stack);
   const isTaken = !rewriter && app.routes.some((route) => topics.some((each) => route.topic.match(each)));
   const doubt =
     (rewriter && `how ${rewriter.id} rewrites it`) ||

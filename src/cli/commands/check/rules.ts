@@ -8,7 +8,7 @@ import { checkDelay, checkExpiry } from "./expiry.js";
 import { checkFifoDelivery, checkFifoDestinations } from "./fifo.js";
 import { type Finding, isFinding, type Result } from "./findings.js";
 import { checkDisabledRule, checkIdleFunction, checkIdlePolicies, checkIdleRule } from "./idle.js";
-import { checkFailureLoops, checkLoops } from "./loops.js";
+import { checkLoops, checkOutcomeLoops } from "./loops.js";
 import { type Outage, outagesOf } from "./outages.js";
 import { checkPermissions } from "./permissions.js";
 import { checkReferrers, deliveriesOn, pathOf } from "./referrers.js";
@@ -33,8 +33,8 @@ export function checkStack(stack: Stack, apps: Apps): Report {
       ...checkAddresses(fn, stack),
       ...checkFifoDestinations(fn, stack),
       ...checkIdleFunction(fn),
-      ...checkFailureLoops(fn),
-      ...checkExpiry(fn, stack),
+      ...checkOutcomeLoops(fn, stack),
+      ...checkExpiry(fn, app?.options, stack),
       ...(app
         ? [
             ...checkLoops(fn, app, stack),

@@ -6,7 +6,7 @@ import { functionIn, type Identity, serviceIn } from "./names.js";
 import { roleOf } from "./policies.js";
 import type { Resource } from "./resolve.js";
 import { isSame } from "./targets.js";
-import { doubtIn, known, numberOf, possible, type Setting, setting } from "./unresolved.js";
+import { doubtIn, isToken, known, numberOf, possible, type Setting, setting } from "./unresolved.js";
 
 /** The services that invoke a function without waiting, as their principals name them. */
 const ASYNCHRONOUS = /^(sns|s3|events|scheduler|logs|iot|ses|config|codecommit|lambda\.alarms\.cloudwatch)$/;
@@ -150,11 +150,13 @@ function admitsCaller({ properties: { Principal, Action, InvokedViaFunctionUrl, 
 }
 
 /** A vendor's handler, such as Datadog's or New Relic's, calls the one that a variable names. */
-function handlerOf({ Handler, ImageConfig }: Fields, variables: Fields): Setting<string | undefined> {
+function handlerOf({ Handler, ImageConfig, Runtime }: Fields, variables: Fields): Setting<string | undefined> {
   const given = Handler ?? listOf(fieldsOf(ImageConfig).Command)[0];
   const isVendors = /^\/opt\/|node_modules\/|datadog|newrelic|lumigo|sentry|\.sh$/i.test(String(given));
   const [, wrapped] =
     Object.entries(variables).find(([name]) => /_(LAMBDA|ORIGINAL|INITIAL)_HANDLER$/i.test(name)) ?? [];
-  if (isVendors && !wrapped) return { unresolved: `what ${given} calls` };
+  // A custom runtime or an image may take any text.
+  const isFreeForm = /^[^.]+$/.test(textOf(given) ?? "") && !isToken(given) && !String(Runtime).startsWith("nodejs");
+  if ((isVendors && !wrapped) || isFreeForm) return { unresolved: `what ${given} calls` };
   return setting(isVendors ? wrapped : given, textOf);
 }

@@ -191,7 +191,7 @@ function readRedriveSources(policy: Setting<Fields | undefined>, find: Stack["fi
 
 function readTable({ id, type, properties: { KeySchema, AttributeDefinitions, PrimaryKey } }: Resource): Table {
   if (type === "AWS::Serverless::SimpleTable") {
-    const { Name = "id", Type = "String" } = fieldsOf(PrimaryKey);
+    const { Name = doubtIn(PrimaryKey) ? PrimaryKey : "id", Type = "String" } = fieldsOf(PrimaryKey);
     return { id, key: [`${Name} (${doubtIn(Type) ? Type : String(Type)[0]})`] };
   }
   const typeOf = (name: unknown) =>

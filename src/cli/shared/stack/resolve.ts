@@ -136,7 +136,8 @@ export function resolveResources(template: Template, declared: Fields, scope: Sc
     }
     const value = resolve(argument);
     const [first, second, third, fourth] = listOf(value);
-    const unknown = () => tokenFor(doubtIn(value) ?? `${name} of ${JSON.stringify(value)}`, [name, value]);
+    const unknown = () =>
+      tokenFor(doubtIn(value) ?? placeIn(value) ?? `${name} of ${JSON.stringify(value)}`, [name, value]);
     switch (name) {
       case "Ref":
         return refer(String(value));
@@ -199,6 +200,15 @@ export function resolveResources(template: Template, declared: Fields, scope: Sc
 /** Whether a deployment could make the text into another. */
 function isOpen(text: string): boolean {
   return doubtIn(text) !== undefined || Object.values(STAND_IN).some((standIn) => text.includes(standIn));
+}
+
+/** The part of the stack's place that a value holds, under the name by which `--parameter` gives it. */
+function placeIn(value: unknown): string | undefined {
+  const names = { region: "AWS::Region", account: "AWS::AccountId", stack: "AWS::StackName" } as const;
+  const part = (["region", "account", "stack"] as const).find((each) =>
+    JSON.stringify(value)?.includes(STAND_IN[each]),
+  );
+  return part && `the parameter ${names[part]}`;
 }
 
 /** A piece of the stand-in for a region would pass for a real value, as `eu` of `eu-west-1` is. */

@@ -10,13 +10,13 @@ const FIND_SHARDS = ["kinesis:DescribeStream", "kinesis:DescribeStreamSummary", 
 
 /** Policy templates: the resource, with the template's parameters in angle brackets, and the actions. */
 const TEMPLATES = new Map<string, [service: string, resource: string, ...actions: string[]]>([
-  ["SQSPollerPolicy", ["sqs", "<QueueName>", ...RECEIVE, "sqs:DeleteMessage"]],
+  ["SQSPollerPolicy", ["sqs", "<QueueName>", ...RECEIVE, "sqs:DeleteMessage", "sqs:ChangeMessageVisibility"]],
   ["SQSSendMessagePolicy", ["sqs", "<QueueName>", "sqs:SendMessage"]],
   ["SNSPublishMessagePolicy", ["sns", "<TopicName>", "sns:Publish"]],
   ["SNSCrudPolicy", ["sns", "<TopicName>*", "sns:Publish"]],
   ["EventBridgePutEventsPolicy", ["events", "event-bus/<EventBusName>", "events:PutEvents"]],
   ["KinesisStreamReadPolicy", ["kinesis", "stream/<StreamName>", ...FIND_SHARDS, "kinesis:GetRecords"]],
-  ["KinesisCrudPolicy", ["kinesis", "stream/<StreamName>", ...FIND_SHARDS]],
+  ["KinesisCrudPolicy", ["kinesis", "stream/<StreamName>", ...FIND_SHARDS, "kinesis:PutRecord*"]],
   ["DynamoDBStreamReadPolicy", ["dynamodb", "table/<TableName>/stream/<StreamName>", ...READ_CHANGES]],
   ["DynamoDBCrudPolicy", ["dynamodb", "table/<TableName>", "dynamodb:GetItem", "dynamodb:PutItem"]],
   ["DynamoDBRestoreFromBackupPolicy", ["dynamodb", "table/<TableName>", "dynamodb:GetItem", "dynamodb:PutItem"]],
@@ -126,6 +126,7 @@ export function connectorGrant(
     reads && /Table$/.test(to.type) && allow(["dynamodb:GetItem"], to.arn),
     reads && /SQS/.test(other.type) && allow(RECEIVE, other.arn),
     writes && /SQS/.test(other.type) && allow(["sqs:DeleteMessage"], other.arn),
+    writes && /SQS/.test(to.type) && allow(["sqs:ChangeMessageVisibility"], to.arn),
     reads && /Table$/.test(from.type) && allow(READ_CHANGES, join(from.arn, "/stream/*")),
   ].filter(Boolean);
   return ["IAM::ManagedPolicy", { Roles: [holder.role], PolicyDocument: { Statement } }];
