@@ -91,16 +91,19 @@ describe("several functions", () => {
     const subscriber = (id, Events) => fn(id, undefined, { Events, EventInvokeConfig: KEEPS });
     const stack = template([
       reader("Price"),
+      reader("Lost"),
       subscriber("Ship", { Own: on("priced"), Other: on("paid", { InputPath: "$.detail" }) }),
       subscriber("Bill", { Own: on("pricd") }),
     ]);
     const apps = {
       Price: ['router.on({ forward: eventBridge({ source: "shop", topic: "priced" }) })'],
+      Lost: ['router.on({ forward: eventBridge({ bus: "other", source: "shop", topic: "priced" }) })'],
       Ship: ['router.on("priced", work)'],
       Bill: ['router.on("priced", work)'],
     };
     const report = await check(stack, withApps(apps, '\nimport { eventBridge } from "eventyard/eventbridge";'));
-    expect([report.found, named(report)]).toEqual([[], ["Bill"]]);
+    expect([report.found, named(report)]).toEqual([[], ["Bill", "Bill", "Ship"]]);
+    expect(report.unchecked[0].message).toContain("of Lost sends");
   });
 
   it("are named as unchecked if no route could take an event from their sources", async () => {

@@ -397,6 +397,12 @@ describe("loading the app", () => {
     expect(await outcome(stack(), { app: failing + APP })).toContain(
       "Fn: The app failed, perhaps for being offline: no such setting",
     );
+    const waiting = `import net from "node:net"; setInterval(() => {}, 1000);
+      await new Promise((ready) => net.connect(${new URL(server.url).port}, "127.0.0.1", ready).on("error", () => { throw new Error("db is down"); }));`;
+    expect(await runCheck(stack(), { app: waiting + APP })).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("offline: db is down\nIt tried to reach 127.0.0.1."),
+    });
     expect(requests).toBe(0);
   });
 });

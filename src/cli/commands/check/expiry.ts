@@ -30,12 +30,13 @@ export function checkExpiry(fn: StackFunction, options: Options | undefined, sta
     // The rules on its visibility and its redrive policy name what is unknown here.
     if (!policy || receives === undefined || hidden === undefined) return [];
     const needed = (known(delay) ?? 0) + Math.max(receives * hidden, timeInBackoff(receives, options));
+    const time = needed > LONGEST_RETENTION ? "over 14 days" : `${needed} s`;
     const mend =
       needed < LONGEST_RETENTION
         ? cure(stack, `Set ${yaml(`MessageRetentionPeriod: ${LONGEST_RETENTION}`)}`, {
             cdk: "retentionPeriod: Duration.days(14)",
           })
-        : `No queue keeps one for so long, so lower the maxReceiveCount of ${id}.`;
+        : `No queue keeps one for so long, so lower the maxReceiveCount of ${id}${options?.hasDeadLetter ? ", and the app's maxAttempts with it" : ""}.`;
     const check = (resource: string, kept: Setting<number>, cause: string) =>
       judge(
         when(kept, (seconds) => seconds <= needed),
@@ -50,9 +51,9 @@ export function checkExpiry(fn: StackFunction, options: Options | undefined, sta
     const [{ to }, { retention }] = [policy, stack.find(arn)];
     const isNeverRead = Number(known(delay)) >= Number(known(retention)); // which has a finding of its own
     return [
-      ...(isNeverRead ? [] : check(id, retention, `its deliveries can take ${needed} s`)),
+      ...(isNeverRead ? [] : check(id, retention, `its deliveries can take ${time}`)),
       // A standard queue's message keeps its age when it is moved.
-      ...(to.id && !fifo ? check(to.id, to.retention, `one from ${id} can be ${needed} s old when it arrives`) : []),
+      ...(to.id && !fifo ? check(to.id, to.retention, `one from ${id} can be ${time} old when it arrives`) : []),
     ];
   });
 }

@@ -53,7 +53,7 @@ function checkStranded(
 ): Result[] {
   const { writer, target, topic } = write;
   if (from === fn || !topic?.isExact || (target.kind !== "sns" && target.kind !== "eventbridge")) return [];
-  if (arrivals.some((each) => each.write.topic?.match(topic))) return [];
+  if (arrivals.some((each) => each.from === from && each.write.topic?.match(topic))) return [];
   // A route with wildcards may be for other events, so it counts only if no function gets this one.
   const isDropped = stack.functions.every((each) => reaches(write, each, stack) === false);
   const wants = (route: Topic) => route.match(topic) && (route.isExact || (isDropped && literalsOf(route)[0]));
