@@ -395,15 +395,23 @@ describe("loading the app", () => {
     // Another failure may or may not come of the refusal.
     const failing = `${background} setImmediate(() => { throw new Error("no such setting"); }); await new Promise((done) => setTimeout(done, 200));`;
     expect(await outcome(stack(), { app: failing + APP })).toContain(
-      "Fn: The app failed, perhaps for being offline: no such setting",
+      "Fn: An app failed, perhaps for being offline: no such setting",
     );
-    const waiting = `import net from "node:net"; setInterval(() => {}, 1000);
-      await new Promise((ready) => net.connect(${new URL(server.url).port}, "127.0.0.1", ready).on("error", () => { throw new Error("db is down"); }));`;
+    expect(requests).toBe(0);
+  });
+
+  it.for([
+    ["", "never finishes loading"],
+    ["setInterval(() => {}, 1000);", "is still loading 30 s after"],
+  ])("ends with the cause if it waits for a connection (%#)", { timeout: 120_000 }, async ([busy, complaint]) => {
+    const server = await listen((_, response) => response.end());
+    onTestFinished(server.close);
+    const waiting = `import http from "node:http"; ${busy}
+      await new Promise((ready) => http.get("${server.url}", ready).on("error", () => { throw new Error("db is down"); }));`;
     expect(await runCheck(stack(), { app: waiting + APP })).toMatchObject({
       code: 2,
-      stderr: expect.stringContaining("offline: db is down\nIt tried to reach 127.0.0.1."),
+      stderr: expect.stringMatching(`app.mjs ${complaint}.*\n.*db is down\nIt tried to reach 127.0.0.1`),
     });
-    expect(requests).toBe(0);
   });
 });
 
