@@ -400,17 +400,14 @@ describe("loading the app", () => {
     expect(requests).toBe(0);
   });
 
-  it.for([
-    ["", "never finishes loading"],
-    ["setInterval(() => {}, 1000);", "is still loading 30 s after"],
-  ])("ends with the cause if it waits for a connection (%#)", { timeout: 120_000 }, async ([busy, complaint]) => {
+  it("ends with the cause if it waits for a connection", { timeout: 120_000 }, async () => {
     const server = await listen((_, response) => response.end());
     onTestFinished(server.close);
-    const waiting = `import http from "node:http"; ${busy}
+    const waiting = `import http from "node:http";
       await new Promise((ready) => http.get("${server.url}", ready).on("error", () => { throw new Error("db is down"); }));`;
     expect(await runCheck(stack(), { app: waiting + APP })).toMatchObject({
       code: 2,
-      stderr: expect.stringMatching(`app.mjs ${complaint}.*\n.*db is down\nIt tried to reach 127.0.0.1`),
+      stderr: expect.stringMatching(/app.mjs is still loading after 30 s.\n.*db is down\nIt tried to reach 127.0.0.1/),
     });
   });
 });

@@ -72,25 +72,24 @@ export async function inspectApps(files: ReadonlyMap<StackFunction, string>, sta
     const environment = environmentOf(stack, fn);
     for (const name of Object.keys(process.env)) if (!(name in shell)) delete process.env[name];
     Object.assign(process.env, shell, environment.variables);
-    const [handler, doubts] = await offline
-      .load(file, () => loadHandler(file, fn))
+    const [app, doubts] = await offline
+      .load(file, async () => describe(await loadHandler(file, fn), environment, fn, stack))
       .catch((error: unknown) => {
         const standIns = [...environment.unresolved].map(([name, doubt]) => `${name} has a stand-in for ${doubt}.`);
         throw new Error([toError(error).message, ...standIns].join("\n"));
       });
-    apps.set(fn, await describe(handler, doubts, environment, fn, stack));
+    apps.set(fn, { ...app, results: [...doubts.map((message) => ({ resource: fn.id, message })), ...app.results] });
   }
   return apps;
 }
 
 async function describe(
   { core, entrypoint, results }: Handler,
-  doubts: readonly string[],
   { variables, unresolved }: Environment,
   fn: StackFunction,
   stack: Stack,
 ): Promise<App> {
-  const unchecked = [...doubts];
+  const unchecked: string[] = [];
   if (isUnresolved(fn.environment)) unchecked.push(`Its environment depends on ${fn.environment.unresolved}.`);
   const unused = new Map(unresolved);
   function locate({ kind, id }: Resource): Target {

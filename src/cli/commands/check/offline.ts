@@ -7,20 +7,19 @@ import { fieldsOf, textOf } from "../../../core/base/values.js";
 import { complain, EXIT } from "../../shared/terminal.js";
 
 const REFUSAL = "eventyard check makes no network call.";
-/** The seconds that an app gets to finish loading after a refusal, since it may wait or try again for ever. */
+/** The seconds that an app gets to load, since offline it may wait or try again for ever. */
 const PATIENCE = 30;
 
 /** What has happened since an app began to load. */
 interface Loading {
-  readonly file: string;
   readonly hosts: Set<string>;
   readonly failures: string[];
-  timer?: NodeJS.Timeout;
+  readonly timer?: NodeJS.Timeout;
 }
 
 /** Loading an app runs its code, which may connect to things. Once this is made, that fails. */
 export class Offline {
-  #loading: Loading = { file: "", hosts: new Set(), failures: [] };
+  #loading: Loading = { hosts: new Set(), failures: [] };
   /** It stays set, because one app's client may fail while the next app loads. */
   #hasRefused = false;
 
@@ -40,7 +39,8 @@ export class Offline {
 
   /** Gives what `load` gives, with a sentence for each thing that being offline may have hidden. */
   async load<T>(file: string, load: () => Promise<T>): Promise<[T, doubts: string[]]> {
-    const loading: Loading = { file, hosts: new Set(), failures: [] };
+    const timer = setTimeout(() => giveUp(`${file} is still loading after ${PATIENCE} s.`), PATIENCE * 1000).unref();
+    const loading: Loading = { hosts: new Set(), failures: [], timer };
     this.#loading = loading;
     const ended = () => {
       const isExplained = process.exitCode === EXIT.unusable;
@@ -58,16 +58,15 @@ export class Offline {
       throw new Error([toError(error).message, ...adviceOn(loading)].join("\n"));
     } finally {
       process.off("exit", ended);
-      clearTimeout(loading.timer);
+      clearTimeout(timer);
     }
   }
 
   #refuse(host: string): void {
-    const loading = this.#loading;
     this.#hasRefused = true;
-    loading.hosts.add(host);
-    const message = `${loading.file} is still loading ${PATIENCE} s after a connection was refused.`;
-    loading.timer ??= setTimeout(() => giveUp(message), PATIENCE * 1000).unref();
+    this.#loading.hosts.add(host);
+    // The connection would have kept the process alive, as the app's own time limit for it may not.
+    this.#loading.timer?.ref();
   }
 
   /** A client that connects in the background must not end the check when it fails, and it may fail in its own words. */
