@@ -11,6 +11,11 @@ export interface Schedule {
   readonly max: number;
 }
 
+/** The milliseconds that a schedule waits after a delivery, before any jitter. */
+export function waitAfter({ first, factor, max }: Schedule, delivery: number): number {
+  return Math.min(first * factor ** (delivery - 1), max);
+}
+
 /** Decides when a failed message comes again. Get one from `backoff()`. */
 export interface Redelivery extends Schedule {
   /** @internal Hides the records that have failed. It never rejects, and ends within `timeLeft` milliseconds. */

@@ -61,6 +61,6 @@ export function checkExpiry(fn: StackFunction, options: Options | undefined, sta
 /** Until the app gives a message up, or else until SQS moves it, which it does in place of one more delivery. */
 function timeInBackoff(receives: number, options: Options | undefined): number {
   if (!options?.backoff) return 0;
-  const deliveries = Math.min(receives + 1, options.hasDeadLetter ? options.maxAttempts : receives + 1);
+  const deliveries = options.hasDeadLetter ? Math.min(receives + 1, options.maxAttempts) : receives + 1;
   return span(deliveries, waitsOf(options.backoff), options.maxAge, 2 * LONGEST_RETENTION);
 }

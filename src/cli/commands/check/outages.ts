@@ -1,5 +1,5 @@
 // How long a destination may be down before healthy events are given up: from an event's first delivery to its last.
-import type { Schedule } from "../../../core/delivery/redelivery.js";
+import { type Schedule, waitAfter } from "../../../core/delivery/redelivery.js";
 import type { AsyncSource, Mapping, Stack, StackFunction, Target } from "../../shared/stack/model.js";
 import { isUnresolved, known } from "../../shared/stack/unresolved.js";
 import type { Options } from "./app.js";
@@ -44,18 +44,18 @@ function ofQueue(source: Target, fn: StackFunction, options: Options | undefined
   const backoff = options?.backoff && may(fn.role, HIDE, source) !== false ? options.backoff : undefined;
   const visibility = backoff ? 0 : queue.visibility;
   if (isUnresolved(receives) || isUnresolved(visibility) || isUnresolved(source.retention)) return undefined;
-  const waitAfter = backoff ? waitsOf(backoff) : () => Math.max(visibility, 1);
+  const waits = backoff ? waitsOf(backoff) : () => Math.max(visibility, 1);
   const deliveries = Math.min(receives, options?.hasDeadLetter ? options.maxAttempts : NEVER);
   return span(
     deliveries,
-    waitAfter,
+    waits,
     options?.maxAge,
     Math.min(source.retention, LONGEST_RETENTION) - (known(queue.delay) ?? 0),
   );
 }
 
-export function waitsOf({ first, factor, max }: Schedule): (delivery: number) => number {
-  return (delivery) => Math.ceil(Math.min(first * factor ** (delivery - 1), max) / 1000);
+export function waitsOf(schedule: Schedule): (delivery: number) => number {
+  return (delivery) => Math.ceil(waitAfter(schedule, delivery) / 1000);
 }
 
 /** Lambda promises no wait between a stream's retries, so a limit on them leaves no time to count on. */
@@ -83,14 +83,14 @@ function givesUpAtOnce(options: Options | undefined): boolean {
 /** The app gives an event up at its first delivery past `maxAge`, and the source drops it at `retention`. */
 export function span(
   deliveries: number,
-  waitAfter: (delivery: number) => number,
+  waits: (delivery: number) => number,
   maxAge: number | undefined,
   retention: number,
 ): number {
   let seconds = 0;
   for (let delivery = 1; delivery < deliveries && seconds < (maxAge ?? NEVER); delivery++) {
-    if (seconds + waitAfter(delivery) > retention) break;
-    seconds += waitAfter(delivery);
+    if (seconds + waits(delivery) > retention) break;
+    seconds += waits(delivery);
   }
   return seconds;
 }

@@ -32,8 +32,12 @@ export function deliveriesOn(path: readonly Target[], { deliveries }: Stack): De
   return deliveries.filter(({ id }) => ids.has(id));
 }
 
-export function checkReferrers(path: readonly Target[], apps: Apps, stack: Stack): Note[] {
-  const deliveries = deliveriesOn(path, stack);
+export function checkReferrers(
+  path: readonly Target[],
+  deliveries: readonly Delivery[],
+  apps: Apps,
+  stack: Stack,
+): Note[] {
   const isJudged = (id: string, target: Target) =>
     stack.unread.some(({ resource }) => resource === id) ||
     [...apps.keys()].some((fn) => fn.parts.includes(id) || (fn.id === target.id && fn.callers.includes(id))) ||

@@ -55,8 +55,8 @@ function checkStranded(
   if (from === fn || !topic?.isExact || (target.kind !== "sns" && target.kind !== "eventbridge")) return [];
   if (arrivals.some((each) => each.from === from && each.write.topic?.match(topic))) return [];
   // A route with wildcards may be for other events, so it counts only if no function gets this one.
-  const isDropped = stack.functions.every((each) => reaches(write, each, stack) === false);
-  const wants = (route: Topic) => route.match(topic) && (route.isExact || (isDropped && literalsOf(route)[0]));
+  const isDropped = () => stack.functions.every((each) => reaches(write, each, stack) === false);
+  const wants = (route: Topic) => route.match(topic) && (route.isExact || (literalsOf(route)[0] && isDropped()));
   const message = `It has a route for ${topic}, which ${writer} of ${from.id} sends to ${nameOf(target)}, but no subscription or rule in the template brings that here.`;
   return app.routes.some((route) => wants(route.topic)) ? [{ resource: fn.id, message }] : [];
 }

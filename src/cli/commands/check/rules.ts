@@ -25,7 +25,7 @@ export interface Report {
 export function checkStack(stack: Stack, apps: Apps): Report {
   const path = pathOf(apps, stack);
   const deliveries = deliveriesOn(path, stack);
-  const referrers = checkReferrers(path, apps, stack);
+  const referrers = checkReferrers(path, deliveries, apps, stack);
   const all: Result[] = [
     ...[...apps].flatMap(([fn, app]) => [
       ...checkSources(fn, app?.options, stack),

@@ -1,5 +1,5 @@
 import { PostponedError, RetryLater } from "../../../core/base/errors.js";
-import type { Schedule } from "../../../core/delivery/redelivery.js";
+import { type Schedule, waitAfter } from "../../../core/delivery/redelivery.js";
 
 /** SQS hides a message until 12 hours after it was received, and refuses more. */
 export const LONGEST_WAIT = 43_200_000;
@@ -32,9 +32,8 @@ export function waitsOf(schedule: Schedule | undefined, receivedAt: number): (fa
 function wantedFor({ attempt, error }: Failed, schedule: Schedule | undefined): number | undefined {
   if (error instanceof RetryLater && error.after !== undefined) return error.after;
   if (!schedule) return undefined;
-  const { first, factor, max } = schedule;
   const atLeast = error instanceof PostponedError ? error.after : undefined;
-  return Math.max(Math.min(first * factor ** (attempt - 1), max), atLeast ?? 0);
+  return Math.max(waitAfter(schedule, attempt), atLeast ?? 0);
 }
 
 /** Whole seconds, so that what failed together does not all come back together. */
